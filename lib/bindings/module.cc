@@ -1,0 +1,19 @@
+#include <pybind11/stl.h>
+
+#include "bindings/bindings.h"
+#include "mmimo/simd.h"
+
+PYBIND11_MODULE(_kernel, module) {
+    namespace bindings = mmimo::bindings;
+    module.doc() = "The C++ kernel of gr-mmimo. Not a public interface.";
+    module.attr("pybind11_version") =
+        pybind11::make_tuple(PYBIND11_VERSION_MAJOR, PYBIND11_VERSION_MINOR);
+    module.def("simd_paths", &mmimo::simd_paths);
+    module.def("simd_path", &mmimo::simd_path);
+    module.def("use_simd_path", &mmimo::use_simd_path);
+    bindings::bind_estimation(module);
+    bindings::bind_link(module);
+    bindings::bind_pilots(module);
+    bindings::bind_product(module);
+    bindings::bind_streams(module);
+}

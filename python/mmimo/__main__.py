@@ -1,0 +1,5 @@
+import sys
+
+from mmimo.cli import main
+
+sys.exit(main())

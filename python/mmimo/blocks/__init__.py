@@ -1,0 +1,1 @@
+"""GNU Radio blocks, one to a file, each named as its file. ``runtime`` is what they share."""

@@ -1,0 +1,1 @@
+"""What the blocks share: failure handling, buffers, frame indices and messages."""

@@ -1,0 +1,35 @@
+"""Keeps connected blocks alive. ``connect`` does not, and a freed Python block is a crash."""
+
+import sys
+from types import FrameType
+from typing import Any
+
+from gnuradio import gr
+
+CALLER_DEPTH = 4
+_for_ever: dict[int, Any] = {}
+
+
+def keep_alive(block: Any) -> None:
+    """Ties ``block`` to the flowgraph whose ``connect`` is calling, so that both go together."""
+    caller: FrameType | None = sys._getframe(2)
+    for _ in range(CALLER_DEPTH):
+        if caller is None:
+            break
+        owner = caller.f_locals.get("self")
+        if isinstance(owner, (gr.top_block, Hierarchy)):
+            if owner is not block:
+                vars(owner).setdefault("_mmimo_blocks", {})[id(block)] = block
+            return
+        if isinstance(owner, gr.hier_block2):
+            break  # someone else's, which Python may drop while its blocks run
+        caller = caller.f_back
+    _for_ever[id(block)] = block
+
+
+class Hierarchy(gr.hier_block2):
+    """A hierarchical block that lives as long as the flowgraph it is connected in."""
+
+    def to_basic_block(self) -> Any:
+        keep_alive(self)
+        return self._impl.to_basic_block()

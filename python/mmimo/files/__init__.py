@@ -1,0 +1,3 @@
+"""Reading and writing plans and gains."""
+
+__all__: list[str] = []

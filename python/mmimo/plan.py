@@ -1,0 +1,202 @@
+"""The pilots of all users, with the gains, powers and noise they were designed for."""
+
+import hashlib
+import os
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mmimo import checks
+from mmimo.bound import wsmse_bound
+from mmimo.checks import InputError
+from mmimo.limits import MAX_FRAME_INDEX, MAX_HOPS, MAX_PILOTS, MAX_USERS
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PilotPlan:
+    """An immutable pilot assignment. ``design_pilots`` makes one; your own pilots work too.
+
+    Attributes:
+        pilots: the paper's X, (N, K). User k sends ``conj(X[:, k])``. Idle users' columns are 0.
+        gains: linear path gains g_k, (K,).
+        powers: pilot energies P_k over the N symbols, (K,).
+        noise_var: noise variance per sample.
+        active: which user slots are in use, (K,).
+        method: the name of the design.
+        history: the WSMSE at the start and after each step of an iterative design.
+        hops: None, or (P, K) phases in radians. Frame f turns pilot k by ``hops[f % P, k]``.
+    """
+
+    pilots: np.ndarray
+    gains: np.ndarray
+    powers: np.ndarray
+    noise_var: float
+    _: KW_ONLY
+    active: np.ndarray = None  # type: ignore[assignment]
+    method: str = "given"
+    history: np.ndarray = field(default_factory=lambda: np.empty(0))
+    hops: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        gains = checks.levels("gains", self.gains, MAX_USERS)
+        powers = checks.levels("powers", self.powers, gains.size, broadcast=True)
+        active = checks.mask("active", self.active, gains.size)
+        checks.instance("method", self.method, str)
+        checked: dict[str, Any] = {
+            "gains": _frozen(gains),
+            "powers": _frozen(powers),
+            "active": _frozen(active),
+            "noise_var": checks.level("noise_var", self.noise_var),
+            "pilots": _frozen(_checked_pilots(self.pilots, powers, active)),
+            "history": _frozen(checks.numeric_array("history", self.history, "iuf").astype(float)),
+            "hops": None if self.hops is None else _frozen(_checked_hops(self.hops, gains.size)),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def n_pilots(self) -> int:
+        return self.pilots.shape[0]
+
+    @property
+    def n_users(self) -> int:
+        """K, the number of user slots, idle ones included."""
+        return self.pilots.shape[1]
+
+    @property
+    def hopping(self) -> bool:
+        return self.hops is not None
+
+    @property
+    def period(self) -> int:
+        """The number of frames after which the pilots repeat."""
+        return 1 if self.hops is None else len(self.hops)
+
+    @cached_property
+    def rotations(self) -> np.ndarray:
+        """exp(j hops), (period, K); all ones without hopping."""
+        return _frozen(
+            np.exp(1j * (np.zeros((1, self.n_users)) if self.hops is None else self.hops))
+        )
+
+    def pilots_at(self, frame_index: int) -> np.ndarray:
+        """The pilots of one frame, (N, K)."""
+        frame_index = checks.integer("frame_index", frame_index, 0, 2 * MAX_FRAME_INDEX + 1)
+        if self.hops is None:
+            return self.pilots
+        return self.pilots * self.rotations[frame_index % self.period]
+
+    @cached_property
+    def data_powers(self) -> np.ndarray:
+        """p_k = P_k / N, the power of a data symbol; 0 for idle users. (K,)."""
+        return _frozen(self.powers * self.active / self.n_pilots)
+
+    @cached_property
+    def _solution(self) -> tuple[np.ndarray, np.ndarray]:
+        """(12) and (13) from the SVD of X G^(1/2), which stays precise at any SNR."""
+        roots = np.sqrt(self.gains)
+        wide = self.n_users > self.n_pilots
+        left, values, right = np.linalg.svd(self.pilots * roots, full_matrices=wide)
+        denominators = values**2 + self.noise_var
+        seen, unseen = right[: values.size], right[values.size :]
+        combiners = (left * (values / denominators)) @ seen * (roots * self.active)
+        nmse = (self.noise_var / denominators) @ abs(seen) ** 2 + (abs(unseen) ** 2).sum(axis=0)
+        return _frozen(combiners), _frozen(np.where(self.active, np.minimum(nmse, 1.0), 1.0))
+
+    @property
+    def combiners(self) -> np.ndarray:
+        """u_k = g_k A^-1 x_k as columns, (N, K); equation (12)."""
+        return self._solution[0]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """w_k of (9), (K,). With the combiners of (12) it is 1; it is 0 for idle users."""
+        overlap = self.pilots.conj().T @ self.combiners
+        noise = self.noise_var * (abs(self.combiners) ** 2).sum(axis=0)
+        total = self.gains @ abs(overlap) ** 2 + noise
+        wanted = self.gains * overlap.diagonal().real
+        return _frozen(np.divide(wanted, total, out=np.zeros(self.n_users), where=total > 0))
+
+    @property
+    def nmse(self) -> np.ndarray:
+        """Each user's LMMSE error over its gain, 1 - g_k x_k^H A^-1 x_k; (K,). 1 if idle."""
+        return self._solution[1]
+
+    @property
+    def wsmse(self) -> float:
+        """The mean of ``nmse`` over the active users; 0 if there are none."""
+        return float(self.nmse[self.active].mean()) if self.active.any() else 0.0
+
+    @cached_property
+    def bound(self) -> float:
+        """The lowest ``wsmse`` that any N pilot symbols reach at these gains and powers."""
+        energies = (self.gains * self.powers)[self.active]
+        return wsmse_bound(energies, self.n_pilots, self.noise_var) if energies.size else 0.0
+
+    @cached_property
+    def id(self) -> str:
+        """A fingerprint of all that senders and receivers must agree on."""
+        digest = hashlib.sha256(str((self.pilots.shape, self.period)).encode())
+        hops = np.empty(0) if self.hops is None else self.hops
+        for part in (self.pilots.view(float), self.gains, self.powers, self.noise_var, hops):
+            digest.update((np.asarray(part, "<f8") + 0.0).tobytes())  # adding 0 turns -0 into 0
+        return digest.hexdigest()[:16]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the plan as JSON. The file is replaced whole or not at all."""
+        from mmimo.files.plans import save_plan
+
+        save_plan(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "PilotPlan":
+        from mmimo.files.plans import load_plan
+
+        return load_plan(path)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PilotPlan) and self.id == other.id
+
+    def __hash__(self) -> int:
+        return hash(self.id)
+
+    def __repr__(self) -> str:
+        return f"PilotPlan({self.method}, N={self.n_pilots}, K={self.n_users})"
+
+
+def _checked_pilots(pilots: Any, powers: np.ndarray, active: np.ndarray) -> np.ndarray:
+    array = checks.numeric_array("pilots", pilots)
+    if array.ndim != 2 or array.shape[1] != powers.size or not 1 <= len(array) <= MAX_PILOTS:
+        raise InputError(
+            f"pilots has shape {array.shape}; it must be (N, {powers.size}), "
+            f"with N from 1 to {MAX_PILOTS}"
+        )
+    array = np.array(array, dtype=np.complex128, order="C")
+    array[:, ~active] = 0
+    energies = np.einsum("nk,nk->k", array, array.conj()).real
+    fits = (abs(energies - powers) <= 1e-5 * powers) | ~active
+    if not fits.all():
+        user = int(np.argmin(fits))
+        raise InputError(
+            f"pilots[:, {user}] has energy {energies[user]:g}; "
+            f"it must equal powers[{user}], which is {powers[user]:g}"
+        )
+    return array
+
+
+def _checked_hops(hops: Any, n_users: int) -> np.ndarray:
+    array = checks.numeric_array("hops", hops, "iuf")
+    shaped = array.ndim == 2 and array.shape[1] == n_users and 1 <= len(array) <= MAX_HOPS
+    if not shaped or not np.isfinite(array).all():
+        raise InputError(
+            f"hops has shape {array.shape}; it must be (P, {n_users}) finite phases, "
+            f"with P from 1 to {MAX_HOPS}"
+        )
+    return np.array(array, dtype=np.float64, order="C")

@@ -1,0 +1,37 @@
+"""Checks that a plan, a frame format and an array fit together."""
+
+from mmimo import checks
+from mmimo.checks import InputError
+from mmimo.frame import FrameFormat
+from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_BYTES
+from mmimo.plan import PilotPlan
+
+
+def check_plan_fits(plan: PilotPlan, frame: FrameFormat) -> None:
+    checks.instance("plan", plan, PilotPlan)
+    checks.instance("frame", frame, FrameFormat)
+    if plan.n_pilots != frame.n_pilots:
+        raise InputError(
+            f"the plan has {plan.n_pilots} pilot symbols, but the frame's n_pilots is "
+            f"{frame.n_pilots}; they must be equal"
+        )
+
+
+def check_antennas(n_antennas: int, frame: FrameFormat) -> int:
+    checks.instance("frame", frame, FrameFormat)
+    n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
+    if 8 * n_antennas * frame.n_samples > MAX_FRAME_BYTES:
+        raise InputError(
+            f"one frame of {frame.n_samples} samples at n_antennas = {n_antennas} takes "
+            f"{8 * n_antennas * frame.n_samples >> 20} MiB; the limit is {MAX_FRAME_BYTES >> 20} MiB"
+        )
+    return n_antennas
+
+
+def check_replaces(new: PilotPlan, old: PilotPlan) -> None:
+    """N and K set the size of stream items, so they cannot change on the way."""
+    checks.instance("plan", new, PilotPlan)
+    if new.pilots.shape != old.pilots.shape:
+        raise InputError(
+            f"the new plan has (N, K) = {new.pilots.shape}; it must keep {old.pilots.shape}"
+        )

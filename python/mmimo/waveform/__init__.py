@@ -1,0 +1,1 @@
+"""Between symbols and samples: OFDM, the preamble and the beacon, and time."""

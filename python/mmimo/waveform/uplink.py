@@ -1,0 +1,29 @@
+"""What one user sends in a frame."""
+
+import numpy as np
+
+from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+from mmimo.waveform.ofdm import modulate
+
+
+def uplink_frames(
+    plan: PilotPlan, frame: FrameFormat, user: int, first_frame: int, data: np.ndarray
+) -> np.ndarray:
+    """Whole frames of one user, (F, n_samples): conj(x_k), then data at power P_k / N.
+
+    ``data`` is (F, n_uplink * S) unit-power symbols, which fill one OFDM symbol after another.
+    """
+    n_frames = len(data)
+    hops = (first_frame % plan.period + np.arange(n_frames)) % plan.period
+    pilots = np.outer(plan.rotations[hops, user], plan.pilots[:, user]).conj()
+    symbols = np.empty(
+        (n_frames, frame.n_carriers, 1, frame.n_pilots + frame.n_uplink), "complex64"
+    )
+    symbols[..., : frame.n_pilots] = pilots[:, None, None, :]
+    by_carrier = data.reshape(n_frames, frame.n_uplink, frame.n_carriers).transpose(0, 2, 1)
+    symbols[:, :, 0, frame.n_pilots :] = by_carrier * np.float32(np.sqrt(plan.data_powers[user]))
+    samples = np.zeros((n_frames, frame.n_samples), np.complex64)
+    if plan.active[user]:
+        samples[:, frame.pilot_start : frame.uplink_end] = modulate(frame, symbols)[:, 0]
+    return samples
