@@ -20,10 +20,11 @@ def check_plan_fits(plan: PilotPlan, frame: FrameFormat) -> None:
 def check_antennas(n_antennas: int, frame: FrameFormat) -> int:
     checks.instance("frame", frame, FrameFormat)
     n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
-    if 8 * n_antennas * frame.n_samples > MAX_FRAME_BYTES:
+    n_bytes = 8 * n_antennas * frame.n_samples
+    if n_bytes > MAX_FRAME_BYTES:
         raise InputError(
             f"one frame of {frame.n_samples} samples at n_antennas = {n_antennas} takes "
-            f"{8 * n_antennas * frame.n_samples >> 20} MiB; the limit is {MAX_FRAME_BYTES >> 20} MiB"
+            f"{n_bytes >> 20} MiB; the limit is {MAX_FRAME_BYTES >> 20} MiB"
         )
     return n_antennas
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class FrameReader:
             marks.setdefault(tag.offset - start, []).append((tag.key, tag.value))
         edges = [*sorted(marks), count]
         index = self._next_index
-        for begin, end in zip(edges, edges[1:], strict=False):
+        for begin, end in pairwise(edges):
             others = []
             for key, value in marks[begin]:
                 if pmt.eq(key, FRAME_INDEX):

@@ -19,7 +19,7 @@ def keep_alive(block: Any) -> None:
         owner = caller.f_locals.get("self")
         if isinstance(owner, (gr.top_block, Hierarchy)):
             if owner is not block:
-                vars(owner).setdefault("_mmimo_blocks", {})[id(block)] = block
+                owner.__dict__.setdefault("_mmimo_blocks", {})[id(block)] = block
             return
         if isinstance(owner, gr.hier_block2):
             break  # someone else's, which Python may drop while its blocks run
