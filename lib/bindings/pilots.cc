@@ -1,4 +1,7 @@
+#include <cmath>
+
 #include "bindings/bindings.h"
+#include "mmimo/optimal_pilots.h"
 #include "mmimo/pilot_updates.h"
 
 namespace mmimo::bindings {
@@ -26,9 +29,31 @@ Array<double> checked_updates(Array<std::complex<double>>& pilots, const Array<d
     return objective;
 }
 
+Array<std::complex<double>> checked_optimum(const Array<double>& gains, const Array<double>& powers,
+                                            py::ssize_t n_pilots, std::uint64_t seed) {
+    require_shape(gains, {kAny}, "gains");
+    require_shape(powers, {gains.size()}, "powers");
+    require(n_pilots > 0 && gains.size() > 0, "there must be pilots and users");
+    const double* gain = gains.data();
+    const double* power = powers.data();
+    for (py::ssize_t k = 0, n_users = gains.size(); k < n_users; ++k) {
+        require(std::isnormal(gain[k] * power[k]) && gain[k] > 0 && power[k] > 0,
+                "gains and powers must be positive and finite");
+    }
+    Array<std::complex<double>> pilots({n_pilots, gains.size()});
+    const auto view = matrix_at(pilots.mutable_data(), 0, extent(pilots, 0), extent(pilots, 1));
+    {
+        const py::gil_scoped_release release;
+        optimal_pilots(gain, power, seed, view);
+    }
+    return pilots;
+}
+
 }  // namespace
 
 void bind_pilots(py::module_& module) {
+    module.def("optimal_pilots", &checked_optimum, py::arg("gains"), py::arg("powers"),
+               py::arg("n_pilots"), py::arg("seed"), "The pilots that reach the bound, (N, K).");
     module.def("update_pilots", &checked_updates, py::arg("pilots").noconvert(), py::arg("gains"),
                py::arg("powers"), py::arg("noise_var"), py::arg("users"),
                "Solves (16) in place for each of users. Returns the WSMSE before and after each.");

@@ -22,6 +22,8 @@ def shown(value: object) -> str:
 
 def integer(name: str, value: Any, low: int, high: int) -> int:
     """A whole number from ``low`` to ``high``. 16.0 counts as one, and True does not."""
+    if type(value) is int and low <= value <= high:
+        return value
     in_range = isinstance(value, numbers.Real) and low <= value <= high  # type: ignore[operator]
     if isinstance(value, bool) or not in_range or value != int(value):
         raise InputError(
@@ -43,6 +45,8 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
 
 def level(name: str, value: Any) -> float:
     """A linear gain, power or noise variance."""
+    if isinstance(value, float) and MIN_LEVEL <= value <= MAX_LEVEL:
+        return float(value)
     return number(name, value, MIN_LEVEL, MAX_LEVEL)
 
 
@@ -51,6 +55,8 @@ def levels(name: str, values: Any, most: int, *, broadcast: bool = False) -> np.
 
     With ``broadcast`` there must be exactly ``most`` of them, or a single one for all.
     """
+    if broadcast and isinstance(values, float):
+        return np.full(most, level(name, values))
     array = numeric_array(name, values, "iuf")
     if broadcast and array.ndim == 0:
         return np.full(most, level(name, array))
@@ -58,7 +64,8 @@ def levels(name: str, values: Any, most: int, *, broadcast: bool = False) -> np.
         wanted = f"one number or {most}" if broadcast else f"a list of 1 to {most} numbers"
         raise InputError(f"{name} has shape {array.shape}; it must be {wanted}, one for each user")
     array = array.astype(np.float64)
-    if not MIN_LEVEL <= array.min() <= array.max() <= MAX_LEVEL:
+    # argmin is several times quicker than min on short arrays, and stops at a NaN too.
+    if not MIN_LEVEL <= array[array.argmin()] <= array[array.argmax()] <= MAX_LEVEL:
         user = int(np.argmin((array >= MIN_LEVEL) & (array <= MAX_LEVEL)))
         raise InputError(
             f"{name}[{user}] is {array[user]:g}; it must be positive and finite, "
@@ -90,6 +97,8 @@ def mask(name: str, values: Any, length: int) -> np.ndarray:
 
 
 def flag(name: str, value: Any) -> bool:
+    if value is True or value is False:
+        return value
     if not isinstance(value, (bool, np.bool_, numbers.Integral)) or value not in (0, 1):
         raise InputError(f"{name} is {shown(value)}; it must be True or False")
     return bool(value)

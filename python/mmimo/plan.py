@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mmimo import checks
+from mmimo import checks, plan_checks
 from mmimo.bound import wsmse_bound
-from mmimo.checks import InputError
-from mmimo.limits import MAX_FRAME_INDEX, MAX_HOPS, MAX_PILOTS, MAX_USERS
+from mmimo.limits import MAX_FRAME_INDEX, MAX_USERS
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:
@@ -32,6 +31,8 @@ class PilotPlan:
         method: the name of the design.
         history: the WSMSE at the start and after each step of an iterative design.
         hops: None, or (P, K) phases in radians. Frame f turns pilot k by ``hops[f % P, k]``.
+        names: None, or a name for each user.
+        power_limits: None, or the energies that power control had to stay within, (K,).
     """
 
     pilots: np.ndarray
@@ -43,23 +44,41 @@ class PilotPlan:
     method: str = "given"
     history: np.ndarray = field(default_factory=lambda: np.empty(0))
     hops: np.ndarray | None = None
+    names: tuple[str, ...] | None = None
+    power_limits: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         gains = checks.levels("gains", self.gains, MAX_USERS)
         powers = checks.levels("powers", self.powers, gains.size, broadcast=True)
         active = checks.mask("active", self.active, gains.size)
-        checks.instance("method", self.method, str)
-        checked: dict[str, Any] = {
-            "gains": _frozen(gains),
-            "powers": _frozen(powers),
-            "active": _frozen(active),
-            "noise_var": checks.level("noise_var", self.noise_var),
-            "pilots": _frozen(_checked_pilots(self.pilots, powers, active)),
-            "history": _frozen(checks.numeric_array("history", self.history, "iuf").astype(float)),
-            "hops": None if self.hops is None else _frozen(_checked_hops(self.hops, gains.size)),
-        }
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+        self._keep(
+            gains=gains,
+            powers=powers,
+            active=active,
+            noise_var=checks.level("noise_var", self.noise_var),
+            pilots=plan_checks.pilots(self.pilots, powers, active),
+            method=plan_checks.label("method", self.method),
+            history=plan_checks.history(self.history),
+            hops=plan_checks.hops(self.hops, gains.size),
+            names=plan_checks.names(self.names, gains.size),
+            power_limits=plan_checks.power_limits(self.power_limits, powers),
+        )
+
+    def _keep(self, **fields: Any) -> None:
+        for value in fields.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        self.__dict__.update(fields)
+
+    @classmethod
+    def _of_checked(cls, **fields: Any) -> "PilotPlan":
+        """Takes over a design's own arrays. Checking them again would cost more than the design."""
+        plan = object.__new__(cls)
+        plan._keep(**fields)
+        return plan
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._keep(**state)
 
     @property
     def n_pilots(self) -> int:
@@ -102,12 +121,12 @@ class PilotPlan:
     def _solution(self) -> tuple[np.ndarray, np.ndarray]:
         """(12) and (13) from the SVD of X G^(1/2), which stays precise at any SNR."""
         roots = np.sqrt(self.gains)
-        wide = self.n_users > self.n_pilots
-        left, values, right = np.linalg.svd(self.pilots * roots, full_matrices=wide)
+        left, values, seen = np.linalg.svd(self.pilots * roots, full_matrices=False)
         denominators = values**2 + self.noise_var
-        seen, unseen = right[: values.size], right[values.size :]
         combiners = (left * (values / denominators)) @ seen * (roots * self.active)
-        nmse = (self.noise_var / denominators) @ abs(seen) ** 2 + (abs(unseen) ** 2).sum(axis=0)
+        nmse = (self.noise_var / denominators) @ abs(seen) ** 2
+        if self.n_users > self.n_pilots:
+            nmse += _unseen_share(seen)
         return _frozen(combiners), _frozen(np.where(self.active, np.minimum(nmse, 1.0), 1.0))
 
     @property
@@ -140,6 +159,17 @@ class PilotPlan:
         energies = (self.gains * self.powers)[self.active]
         return wsmse_bound(energies, self.n_pilots, self.noise_var) if energies.size else 0.0
 
+    @property
+    def gap(self) -> float:
+        """``wsmse - bound``: what the best pilots would gain."""
+        return max(self.wsmse - self.bound, 0.0)
+
+    @cached_property
+    def papr_db(self) -> np.ndarray:
+        """Each pilot's peak power over its mean power, in dB; (K,). 0 for idle users."""
+        peaks = (abs(self.pilots) ** 2).max(axis=0) * self.n_pilots
+        return _frozen(10 * np.log10(np.maximum(peaks / self.powers, 1.0)))
+
     @cached_property
     def id(self) -> str:
         """A fingerprint of all that senders and receivers must agree on."""
@@ -171,32 +201,11 @@ class PilotPlan:
         return f"PilotPlan({self.method}, N={self.n_pilots}, K={self.n_users})"
 
 
-def _checked_pilots(pilots: Any, powers: np.ndarray, active: np.ndarray) -> np.ndarray:
-    array = checks.numeric_array("pilots", pilots)
-    if array.ndim != 2 or array.shape[1] != powers.size or not 1 <= len(array) <= MAX_PILOTS:
-        raise InputError(
-            f"pilots has shape {array.shape}; it must be (N, {powers.size}), "
-            f"with N from 1 to {MAX_PILOTS}"
-        )
-    array = np.array(array, dtype=np.complex128, order="C")
-    array[:, ~active] = 0
-    energies = np.einsum("nk,nk->k", array, array.conj()).real
-    fits = (abs(energies - powers) <= 1e-5 * powers) | ~active
-    if not fits.all():
-        user = int(np.argmin(fits))
-        raise InputError(
-            f"pilots[:, {user}] has energy {energies[user]:g}; "
-            f"it must equal powers[{user}], which is {powers[user]:g}"
-        )
-    return array
-
-
-def _checked_hops(hops: Any, n_users: int) -> np.ndarray:
-    array = checks.numeric_array("hops", hops, "iuf")
-    shaped = array.ndim == 2 and array.shape[1] == n_users and 1 <= len(array) <= MAX_HOPS
-    if not shaped or not np.isfinite(array).all():
-        raise InputError(
-            f"hops has shape {array.shape}; it must be (P, {n_users}) finite phases, "
-            f"with P from 1 to {MAX_HOPS}"
-        )
-    return np.array(array, dtype=np.float64, order="C")
+def _unseen_share(rows: np.ndarray) -> np.ndarray:
+    """For each k, the squared distance of unit vector k from the span of orthonormal ``rows``."""
+    share = 1 - (abs(rows) ** 2).sum(axis=0)
+    near = np.flatnonzero(share < 1e-4)  # here the subtraction has lost its digits
+    residuals = rows[:, near].conj().T @ rows
+    residuals[np.arange(near.size), near] -= 1
+    share[near] = (abs(residuals) ** 2).sum(axis=1)
+    return share

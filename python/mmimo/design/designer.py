@@ -1,21 +1,30 @@
 """``design_pilots``: checks the request and hands it to a method."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
+from mmimo import checks, plan_checks
+from mmimo.checks import InputError
+from mmimo.design.constant_modulus import design_constant_modulus
 from mmimo.design.hopping import design_hops
 from mmimo.design.iterative import design_iterative
+from mmimo.design.optimal import design_optimal
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse
 from mmimo.limits import MAX_PILOTS, MAX_USERS
 from mmimo.plan import PilotPlan
 
-METHODS: dict[str, Callable[..., Design]] = {"iterative": design_iterative, "reuse": design_reuse}
+METHODS: dict[str, Callable[..., Design]] = {
+    "optimal": design_optimal,
+    "constant_modulus": design_constant_modulus,
+    "iterative": design_iterative,
+    "reuse": design_reuse,
+}
+OPTIONS = {"iterative": ("init", "max_sweeps", "tol")}
 
 
 def design_pilots(
@@ -23,11 +32,12 @@ def design_pilots(
     n_pilots: int,
     noise_var: float,
     powers: ArrayLike = 1.0,
-    method: str = "iterative",
+    method: str = "optimal",
     hopping: bool = False,
     seed: int = 0,
     *,
     active: ArrayLike | None = None,
+    names: Sequence[str] | None = None,
     **options: Any,
 ) -> PilotPlan:
     """Designs N pilot symbols for K users.
@@ -37,28 +47,51 @@ def design_pilots(
         n_pilots: N.
         noise_var: noise variance per sample.
         powers: each pilot's energy over its N symbols; one number or (K,).
-        method: one of ``METHODS``.
+        method: ``optimal``, ``constant_modulus``, ``iterative``, ``reuse`` or ``sdp``.
         hopping: whether the pilots change from frame to frame.
         seed: for every random choice.
         active: a mask of the users present; all by default.
+        names: a name for each user, which the plan carries.
         options: for ``iterative``: ``init``, ``max_sweeps`` and ``tol``.
     """
     gains = checks.levels("gains", gains, MAX_USERS)
     powers = checks.levels("powers", powers, gains.size, broadcast=True)
     present = checks.mask("active", active, gains.size)
+    names = plan_checks.names(names, gains.size)
+    hopping = checks.flag("hopping", hopping)
+    _check_options(checks.choice("method", method, METHODS), options)
+    users = slice(None) if active is None else present
     problem = Problem(
-        gains[present],
-        powers[present],
+        gains[users],
+        powers[users],
         checks.integer("n_pilots", n_pilots, 1, MAX_PILOTS),
         checks.level("noise_var", noise_var),
         checks.seed(seed),
+        present,
     )
-    design = METHODS[checks.choice("method", method, METHODS)](problem, **options)
-    pilots = np.zeros((problem.n_pilots, gains.size), dtype=np.complex128)
-    pilots[:, present] = design.pilots
-    plan = PilotPlan(
-        pilots, gains, powers, noise_var, active=present, method=method, history=design.history
+    if problem.n_users:
+        design = METHODS[method](problem, **options)
+    else:
+        design = Design(np.empty((problem.n_pilots, 0)))
+    pilots = design.pilots
+    if active is not None:
+        pilots = np.zeros((problem.n_pilots, gains.size), dtype=np.complex128)
+        pilots[:, present] = design.pilots
+    plan = PilotPlan._of_checked(
+        pilots=pilots,
+        gains=gains,
+        powers=powers,
+        noise_var=problem.noise_var,
+        active=present,
+        method=str(method),
+        history=design.history,
+        names=names,
     )
-    if checks.flag("hopping", hopping):
-        return dataclasses.replace(plan, hops=design_hops(plan, seed))
-    return plan
+    return dataclasses.replace(plan, hops=design_hops(plan, problem.seed)) if hopping else plan
+
+
+def _check_options(method: str, options: dict[str, Any]) -> None:
+    for name in options:
+        if name not in OPTIONS.get(method, ()):
+            known = ", ".join(OPTIONS.get(method, ["none"]))
+            raise InputError(f"method {method} has no option {name}; it takes {known}")

@@ -1,12 +1,11 @@
 """What a design method is given and what it returns."""
 
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 
-@dataclass(frozen=True)
-class Problem:
+class Problem(NamedTuple):
     """The active users only, already checked. ``gains`` and ``powers`` are (K,)."""
 
     gains: np.ndarray
@@ -14,10 +13,17 @@ class Problem:
     n_pilots: int
     noise_var: float
     seed: int
+    active: np.ndarray
+    """Which of the caller's user slots these users are."""
 
     @property
     def n_users(self) -> int:
         return self.gains.size
+
+    @property
+    def energies(self) -> np.ndarray:
+        """g_k P_k, as the station receives them."""
+        return self.gains * self.powers
 
     def at_full_power(self, pilots: np.ndarray) -> np.ndarray:
         """``pilots``, (N, K), with each column scaled to energy P_k."""
@@ -25,7 +31,6 @@ class Problem:
         return np.ascontiguousarray(scaled, dtype=np.complex128)
 
 
-@dataclass(frozen=True)
-class Design:
+class Design(NamedTuple):
     pilots: np.ndarray
-    history: np.ndarray = field(default_factory=lambda: np.empty(0))
+    history: np.ndarray = np.empty(0)
