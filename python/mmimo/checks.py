@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import reprlib
 from collections.abc import Collection
 from typing import Any
 
@@ -14,9 +15,16 @@ class InputError(ValueError):
     """An argument, file or message that cannot be used."""
 
 
+# It abridges as it goes, so a huge or deeply nested value costs nothing.
+_BRIEF = reprlib.Repr()
+_BRIEF.maxlevel, _BRIEF.maxstring, _BRIEF.maxother = 3, 60, 200
+
+
 def shown(value: object) -> str:
     """A value as an error message quotes it: on one line and short."""
-    text = " ".join(repr(value.item() if isinstance(value, np.generic) else value).split())
+    if isinstance(value, int) and abs(value) > 1e40:
+        return f"a number of {value.bit_length()} bits"
+    text = " ".join(_BRIEF.repr(value.item() if isinstance(value, np.generic) else value).split())
     return text if len(text) <= 60 else text[:57] + "..."
 
 

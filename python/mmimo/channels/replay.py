@@ -1,9 +1,8 @@
 """Channels from a file or an array."""
 
-import math
+import functools
 import os
 import zipfile
-import zlib
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +12,8 @@ from numpy.typing import ArrayLike
 from mmimo import checks
 from mmimo.channels.fading import Fading
 from mmimo.checks import InputError
+from mmimo.files.npy import NPY_MAGIC, explaining_damage, open_member, read_array
+from mmimo.files.text import path_name
 from mmimo.limits import MAX_ANTENNAS, MAX_USERS
 
 MAX_CHANNEL_BYTES = 4 << 30
@@ -24,10 +25,7 @@ class ReplayedChannel(Fading):
     def __init__(self, h: ArrayLike, gains: ArrayLike | None = None) -> None:
         array = checks.numeric_array("h", h)
         _check_shape(array.shape, "h")
-        if not np.isfinite(array).all():
-            where = tuple(int(i) for i in np.argwhere(~np.isfinite(array))[0])
-            raise InputError(f"h{list(where)} is {array[where]}; a channel must be finite")
-        own = sum((abs(frame.astype(complex)) ** 2).mean(axis=0) for frame in array) / len(array)
+        own = _mean_powers(array)
         own = checks.levels("the mean power of h's users", own, MAX_USERS)
         wanted = own if gains is None else checks.levels("gains", gains, own.size, broadcast=True)
         super().__init__(wanted, array.shape[1])
@@ -46,18 +44,44 @@ class ReplayedChannel(Fading):
         return self.h[self._next - count : self._next] * self._scale
 
 
+def _mean_powers(h: np.ndarray) -> np.ndarray:
+    """Each user's mean |h|^2. It works in pieces, since ``h`` may fill most of the memory."""
+    total = np.zeros(h.shape[2])
+    step = max(1, (1 << 18) // h[0].size)
+    for first in range(0, len(h), step):
+        piece = h[first : first + step]
+        if not np.isfinite(piece).all():
+            frame, antenna, user = np.argwhere(~np.isfinite(piece))[0]
+            raise InputError(
+                f"h[{first + frame}, {antenna}, {user}] is {piece[frame, antenna, user]}; "
+                "a channel must be finite"
+            )
+        with np.errstate(over="ignore"):
+            total += (abs(piece.astype(complex)) ** 2).sum(axis=(0, 1))
+    return total / (h.shape[0] * h.shape[1])
+
+
 def load_channel(path: str | os.PathLike[str], gains: ArrayLike | None = None) -> ReplayedChannel:
     """Reads the array ``h``, (frames, M, K), from an ``.npz`` file, or an ``.npy`` file's array."""
+    name = path_name(path)
     try:
-        with Path(path).open("rb") as file:
-            if not zipfile.is_zipfile(file):
-                return ReplayedChannel(_read_array(file), gains)
-            with zipfile.ZipFile(file) as archive, archive.open(_member(archive)) as member:
-                return ReplayedChannel(_read_array(member), gains)
+        with Path(name).open("rb") as file, explaining_damage():
+            h = _read_channel(file)
+        return ReplayedChannel(h, gains)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is not a whole .npz or .npy file: {error}") from error
+        raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: its array does not fit in memory") from None
+
+
+def _read_channel(file: IO[bytes]) -> np.ndarray:
+    bare = file.read(len(NPY_MAGIC)) == NPY_MAGIC
+    file.seek(0)
+    check = functools.partial(_check_shape, name="its array")
+    if bare:
+        return read_array(file, MAX_CHANNEL_BYTES, check)
+    with zipfile.ZipFile(file) as archive, open_member(archive, _member(archive)) as member:
+        return read_array(member, MAX_CHANNEL_BYTES, check)
 
 
 def _member(archive: zipfile.ZipFile) -> str:
@@ -65,21 +89,8 @@ def _member(archive: zipfile.ZipFile) -> str:
     for name in ("h.npy", "H.npy", *(names if len(names) == 1 else ())):
         if name in names:
             return name
-    found = ", ".join(name.removesuffix(".npy") for name in names[:10])
-    raise InputError(f"it has no array called h, only: {found}")
-
-
-def _read_array(file: IO[bytes]) -> np.ndarray:
-    """Checks the header first: NumPy would allocate whatever size it claims."""
-    npy = np.lib.format
-    file.seek(0)
-    old = npy.read_magic(file) == (1, 0)
-    shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
-    _check_shape(shape, "its array")
-    if math.prod(shape) * max(dtype.itemsize, 8) > MAX_CHANNEL_BYTES:
-        raise InputError(f"its array of shape {shape} is over {MAX_CHANNEL_BYTES >> 30} GiB")
-    file.seek(0)
-    return npy.read_array(file, allow_pickle=False)
+    found = checks.shown([name.removesuffix(".npy") for name in names])
+    raise InputError(f"it has no array called h, only {found}")
 
 
 def _check_shape(shape: tuple[int, ...], name: str) -> None:

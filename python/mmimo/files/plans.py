@@ -1,58 +1,142 @@
-"""A plan as JSON."""
+"""A plan as JSON, in a file or in a message."""
 
 import json
 import os
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from mmimo import checks
 from mmimo.checks import InputError
 from mmimo.files.atomic import replacing
+from mmimo.files.strict_json import parse_json
+from mmimo.files.text import decode, path_name, read_bytes
+from mmimo.limits import MAX_HOPS, MAX_PILOTS, MAX_USERS
 from mmimo.plan import PilotPlan
+from mmimo.plan_checks import MAX_HISTORY
 
 FORMAT = "gr-mmimo plan"
 VERSION = 1
+MAX_PLAN_BYTES = 256 << 20
+_REQUIRED = ("noise_var", "gains", "powers", "pilots_real", "pilots_imag")
 
 
 def plan_to_json(plan: PilotPlan) -> str:
-    return json.dumps(
-        {
-            "format": FORMAT,
-            "version": VERSION,
-            "method": plan.method,
-            "noise_var": plan.noise_var,
-            "gains": plan.gains.tolist(),
-            "powers": plan.powers.tolist(),
-            "active": plan.active.tolist(),
-            "pilots_real": plan.pilots.real.tolist(),
-            "pilots_imag": plan.pilots.imag.tolist(),
-            "hops": None if plan.hops is None else plan.hops.tolist(),
-            "history": plan.history.tolist(),
-        }
+    """ASCII text, one field to a line, from which ``plan_from_json`` restores every bit."""
+    checks.instance("plan", plan, PilotPlan)
+    fields = {
+        "format": FORMAT,
+        "version": VERSION,
+        "id": plan.id,
+        "method": plan.method,
+        "noise_var": plan.noise_var,
+        "names": plan.names,
+        "gains": plan.gains,
+        "powers": plan.powers,
+        "power_limits": plan.power_limits,
+        "active": plan.active,
+        "pilots_real": plan.pilots.real,
+        "pilots_imag": plan.pilots.imag,
+        "hops": plan.hops,
+        "history": plan.history,
+    }
+    lines = (
+        f'"{name}": {json.dumps(value, default=np.ndarray.tolist)}'
+        for name, value in fields.items()
     )
+    text = "{\n" + ",\n".join(lines) + "\n}"
+    if len(text) >= MAX_PLAN_BYTES:
+        raise InputError(f"the plan takes more than the limit of {MAX_PLAN_BYTES >> 20} MiB")
+    return text
 
 
 def plan_from_json(text: str, source: str = "the plan") -> PilotPlan:
-    """``source`` is the name by which errors call it."""
+    """Any text but a whole plan raises ``InputError``, which calls it ``source``."""
     try:
-        fields = json.loads(text)
-        if (fields["format"], fields["version"]) != (FORMAT, VERSION):
-            raise InputError(f"it is not version {VERSION} of a {FORMAT}")
-        return PilotPlan(
-            np.array(fields["pilots_real"]) + 1j * np.array(fields["pilots_imag"]),
-            fields["gains"],
-            fields["powers"],
-            fields["noise_var"],
-            **{name: fields[name] for name in ("active", "method", "history", "hops")},
-        )
-    except (ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{source} cannot be used: {error}") from error
+        checks.instance("its text", text, str)
+        return _parse(text)
+    except InputError as error:
+        raise InputError(f"{source} cannot be used: {error}") from None
 
 
 def save_plan(plan: PilotPlan, path: str | os.PathLike[str]) -> None:
-    with replacing(path) as file:
-        file.write(plan_to_json(plan).encode() + b"\n")
+    text = plan_to_json(plan)
+    with replacing(path_name(path)) as file:
+        file.write(text.encode() + b"\n")
 
 
 def load_plan(path: str | os.PathLike[str]) -> PilotPlan:
-    return plan_from_json(Path(path).read_text(encoding="utf-8-sig"), os.fspath(path))
+    name = path_name(path)
+    try:
+        return _parse(decode(read_bytes(name, MAX_PLAN_BYTES))[0])
+    except InputError as error:
+        raise InputError(f"{name} cannot be used: {error}") from None
+
+
+def _parse(text: str) -> PilotPlan:
+    if len(text) > MAX_PLAN_BYTES:
+        raise InputError(f"it is larger than the limit of {MAX_PLAN_BYTES >> 20} MiB")
+    fields = parse_json(text)
+    _check_kind(fields)
+    real, imag = (_matrix(fields, name, MAX_PILOTS) for name in ("pilots_real", "pilots_imag"))
+    if real.shape != imag.shape:
+        raise InputError(f"pilots_real is {real.shape}, but pilots_imag is {imag.shape}")
+    given = {name: value for name, value in fields.items() if value is not None}
+    plan = PilotPlan(
+        np.stack([real, imag], axis=-1).view(np.complex128)[..., 0],  # a sum would lose -0
+        _vector(fields["gains"], "gains"),
+        _vector(fields["powers"], "powers"),
+        fields["noise_var"],
+        active=_optional(given, "active", bool),
+        method=given.get("method", "given"),
+        history=_vector(given.get("history", []), "history", MAX_HISTORY),
+        hops=_matrix(given, "hops", MAX_HOPS) if "hops" in given else None,
+        names=given.get("names"),
+        power_limits=_optional(given, "power_limits", float),
+    )
+    if given.get("id", plan.id) != plan.id:
+        raise InputError(
+            'its numbers do not match its "id", so it is damaged; '
+            'if you edited it on purpose, delete the "id"'
+        )
+    return plan
+
+
+def _check_kind(fields: Any) -> None:
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise InputError(f'it is not a plan: it lacks "format": "{FORMAT}"')
+    version = fields.get("version")
+    if type(version) is not float or not version.is_integer() or version < 1:
+        raise InputError(f"its version is {checks.shown(version)}; it must be {VERSION}")
+    if version > VERSION:
+        raise InputError(
+            f"it has format version {version:g}, and this gr-mmimo reads up to version "
+            f"{VERSION}; update gr-mmimo"
+        )
+    for name in _REQUIRED:
+        if name not in fields:
+            raise InputError(f'it lacks "{name}"')
+
+
+def _vector(values: Any, name: str, most: int = MAX_USERS, kind: type = float) -> np.ndarray:
+    """Checks the types first: NumPy would widen every entry to the longest string among them."""
+    if type(values) is not list or len(values) > most or not set(map(type, values)) <= {kind}:
+        wanted = "numbers" if kind is float else "true or false values"
+        raise InputError(
+            f"{name} is {checks.shown(values)}; it must be a list of at most {most} {wanted}"
+        )
+    return np.array(values, dtype=kind)
+
+
+def _optional(fields: dict[str, Any], name: str, kind: type) -> Any:
+    return _vector(fields[name], name, kind=kind) if name in fields else None
+
+
+def _matrix(fields: dict[str, Any], name: str, most_rows: int) -> np.ndarray:
+    values = fields[name]
+    if type(values) is not list or not 1 <= len(values) <= most_rows:
+        raise InputError(f"{name} is {checks.shown(values)}; it must be 1 to {most_rows} rows")
+    rows = [_vector(row, f"{name}[{index}]") for index, row in enumerate(values)]
+    if len({row.size for row in rows}) > 1:
+        raise InputError(f"the rows of {name} differ in length")
+    return np.array(rows)

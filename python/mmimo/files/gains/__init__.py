@@ -1,0 +1,1 @@
+"""Gain files: each format becomes columns, and one place decides what the columns mean."""
