@@ -9,9 +9,12 @@ from mmimo.checks import InputError
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse, dft_columns
 from mmimo.kernel import native
+from mmimo.plan_checks import MAX_HISTORY
 
 STARTS = ("dft", "reuse", "random")
 MAX_SWEEPS = 10_000
+# Between calls of the kernel, Ctrl-C gets through and a new decomposition clears the rounding.
+SWEEPS_AT_ONCE = 4
 
 
 def design_iterative(
@@ -21,34 +24,44 @@ def design_iterative(
 
     The history has the WSMSE at the start and after every single update.
     """
-    max_sweeps = checks.integer("max_sweeps", max_sweeps, 0, MAX_SWEEPS)
+    most = min(MAX_SWEEPS, (MAX_HISTORY - 1) // problem.n_users)
+    max_sweeps = checks.integer("max_sweeps", max_sweeps, 0, most)
     tol = checks.number("tol", tol, 0, 1)
     pilots = _start(problem, init)
-    users = np.arange(problem.n_users)
-    setting = (problem.gains, problem.powers, problem.noise_var)
-    history: list[np.ndarray] = []
-    for _ in range(max_sweeps):
-        sweep = native.update_pilots(pilots, *setting, users)
-        history.append(sweep[1:] if history else sweep)
-        if abs(sweep[0] - sweep[-1]) < tol:
+    setting = (problem.gains, problem.powers, problem.noise_var, np.arange(problem.n_users))
+    at_once = SWEEPS_AT_ONCE if pilots.size <= 1 << 14 else 1
+    parts = [native.update_pilots(pilots, *setting, min(at_once, max_sweeps), tol)]
+    for done in range(at_once, max_sweeps, at_once):
+        if abs(parts[-1][-1 - problem.n_users] - parts[-1][-1]) < tol:
             break
-    if not history:
-        history.append(native.update_pilots(pilots, *setting, users[:0]))
-    return Design(pilots, np.concatenate(history))
+        parts.append(native.update_pilots(pilots, *setting, min(at_once, max_sweeps - done), tol))
+    if len(parts) == 1:
+        return Design(pilots, parts[0])
+    return Design(pilots, np.concatenate([parts[0], *(part[1:] for part in parts[1:])]))
 
 
 def _start(problem: Problem, init: Any) -> np.ndarray:
     shape = (problem.n_pilots, problem.n_users)
     if not isinstance(init, str):
-        start = checks.numeric_array("init", init)
-        if start.shape != shape or not np.isfinite(start).all() or not start.any(axis=0).all():
-            raise InputError(
-                f"init has shape {start.shape}; it must be {shape}, finite, with no zero column"
-            )
-        return problem.at_full_power(start)
+        return problem.at_full_power(_given_start(problem, init))
     if checks.choice("init", init, STARTS) == "reuse":
         return design_reuse(problem).pilots
     if init == "dft":
-        return problem.at_full_power(dft_columns(*shape, max(shape)))
+        return dft_columns(*shape, max(shape)) * np.sqrt(problem.powers / problem.n_pilots)
     rng = np.random.default_rng(problem.seed)
     return problem.at_full_power(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
+
+
+def _given_start(problem: Problem, init: Any) -> np.ndarray:
+    """``init`` has a column for every slot, as a plan's pilots do."""
+    start = checks.numeric_array("init", init)
+    shape = (problem.n_pilots, problem.active.size)
+    if start.shape != shape:
+        raise InputError(f"init has shape {start.shape}; it must be (N, K), which is {shape}")
+    start = start[:, problem.active].astype(np.complex128)
+    peaks = abs(start).max(axis=0)
+    usable = np.isfinite(peaks) & (peaks > 1e-300)
+    if not usable.all():
+        user = np.flatnonzero(problem.active)[np.argmin(usable)]
+        raise InputError(f"init[:, {user}] is zero or not finite; an active user needs a start")
+    return start / peaks

@@ -8,7 +8,7 @@ from mmimo.design.problem import Design, Problem
 def dft_columns(n_rows: int, n_columns: int, size: int) -> np.ndarray:
     """exp(-2 pi j n k / size), (n_rows, n_columns)."""
     roots = np.exp(-2j * np.pi / size * np.arange(size))
-    return roots[np.outer(np.arange(n_rows), np.arange(n_columns)) % size]
+    return roots[np.arange(n_rows)[:, None] * np.arange(n_columns) % size]
 
 
 def design_reuse(problem: Problem) -> Design:

@@ -49,7 +49,7 @@ def open_member(archive: zipfile.ZipFile, name: str) -> IO[bytes]:
 def read_array(
     file: IO[bytes], max_bytes: int, check_shape: Callable[[tuple[int, ...]], None] | None = None
 ) -> np.ndarray:
-    """One ``.npy`` array. Memory is spent only on data that is there, whatever the header claims."""
+    """One ``.npy`` array. Only data that is there takes memory, whatever the header claims."""
     shape, fortran_order, dtype = _read_header(file)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are never loaded")

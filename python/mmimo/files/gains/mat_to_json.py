@@ -19,7 +19,7 @@ MAX_VALUES = 1 << 15
 
 
 def plain(value: Any) -> Any:
-    """Lists, dictionaries, text and real numbers. Anything else cannot hold gains and is left out."""
+    """Lists, dictionaries, text and real numbers. Nothing else can hold gains."""
     if isinstance(value, dict):
         return {key: plain(entry) for key, entry in value.items() if not key.startswith("__")}
     if isinstance(value, (np.ndarray, np.generic)):
