@@ -1,59 +1,90 @@
 """One user's transmitter."""
 
-import numpy as np
-import pmt
+from collections.abc import Callable
 
-from mmimo import checks
-from mmimo.blocks.runtime.block import Block
-from mmimo.blocks.runtime.buffers import SAMPLES, Work
-from mmimo.blocks.runtime.frames import FRAME_INDEX
-from mmimo.blocks.runtime.plan_follower import PlanFollower
-from mmimo.blocks.runtime.sample_writer import SampleWriter
+from mmimo.blocks.runtime.buffers import Work
+from mmimo.blocks.runtime.burst_writer import BurstWriter
+from mmimo.blocks.runtime.frame_schedule import FrameSchedule
+from mmimo.blocks.runtime.user_block import UserBlock
 from mmimo.frame import FrameFormat
-from mmimo.limits import MAX_FRAME_INDEX
 from mmimo.plan import PilotPlan
-from mmimo.setting import check_plan_fits
-from mmimo.waveform.uplink import uplink_frames
 
 
-class pilot_injector(Block):
-    """Builds the frames of one user: its pilot, then its data at the same power per symbol."""
+class pilot_injector(UserBlock):
+    """Builds the frames of one user: its pilot, then its data at the same power per symbol.
+
+    An idle user sends zeros and discards its data.
+
+    Args:
+        n_frames: how many frames to send; 0 for no end.
+        first_frame: the index of the first frame.
+        burst: send only the uplink part, with ``packet_len`` and ``tx_time`` tags. Frame f starts
+            at device time f * n_samples / ``sample_rate``.
+        start_time: no burst leaves before this device time, in seconds.
+        clock: a function that gives the radio's time in seconds. Bursts then start from that time,
+            and are made ``lead`` seconds before they leave.
+        timing_advance: whole samples by which to send early.
+        full_scale: scales the samples down to stay within it, by the same factor for all users.
+
+    Attributes:
+        scale: that factor; the station sees the channel times it.
+    """
 
     def __init__(
-        self, plan: PilotPlan, frame: FrameFormat, user: int, *, n_frames: int = 0
+        self,
+        plan: PilotPlan,
+        frame: FrameFormat,
+        user: int,
+        *,
+        n_frames: int = 0,
+        first_frame: int = 0,
+        burst: bool = False,
+        sample_rate: float | None = None,
+        start_time: float | None = None,
+        clock: Callable[[], float] | None = None,
+        lead: float = 0.1,
+        timing_advance: int = 0,
+        full_scale: float | None = None,
     ) -> None:
-        check_plan_fits(plan, frame)
-        user = checks.integer("user", user, 0, plan.n_users - 1)
-        n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX)
-        super().__init__([SAMPLES] if frame.n_uplink else [], [SAMPLES])
-        self._frame, self._user = frame, user
-        self._n_frames = n_frames or MAX_FRAME_INDEX
-        self._n_symbols = frame.n_uplink * frame.n_carriers
-        self._plans = PlanFollower(self, plan)
-        self.reserve_input(self._n_symbols + 1)
+        super().__init__(plan, frame, user, full_scale)
+        self._writer = BurstWriter(
+            self,
+            frame,
+            (0, frame.uplink_end),
+            burst=burst,
+            sample_rate=sample_rate,
+            timing_advance=timing_advance,
+            full_scale=full_scale,
+        )
+        self._schedule = FrameSchedule(
+            self,
+            frame,
+            self._writer,
+            n_frames=n_frames,
+            first_frame=first_frame,
+            start_time=start_time,
+            clock=clock,
+            lead=lead,
+        )
+        self.reserve_input(self.n_symbols + 1)
 
     def begin(self) -> None:
-        self._plans.begin()
-        self._writer = SampleWriter(self.gateway, 1)
-        self._writer.tag(FRAME_INDEX, pmt.from_uint64(0))
-        self._next = 0
+        super().begin()
+        self._writer.begin()
+        self._schedule.begin()
 
     def needs(self, n_inputs: int) -> list[int]:
-        return [0 if self._writer.pending else self._n_symbols] * n_inputs
+        return [0 if self._writer.pending else self.n_symbols] * n_inputs
 
     def process(self, work: Work) -> None:
-        count = self._writer.frames_wanted(work, self._frame.n_samples)
-        count = min(count, self._n_frames - self._next)
-        if self._n_symbols:
-            count = min(count, work.available[0] // self._n_symbols)
-        if count:
-            count = self._plans.advance(self._next, count)
-            used = count * self._n_symbols
-            data = (work.input(0)[:used] if used else np.empty(0)).reshape(count, self._n_symbols)
-            frames = uplink_frames(self._plans.plan, self._frame, self._user, self._next, data)
-            self._writer.queue(frames[:, None])
-            self._next += count
-            self.gateway.consume_each(used)
+        self.open_data(work)
+        count = self._schedule.due(work, self.frames_of_data)
+        while count:
+            first = self._schedule.next
+            frames = self.make_frames(first, count, self._writer.length)
+            self._writer.queue(first, frames[:, None])
+            self._schedule.made(len(frames))
+            count -= len(frames)
         self._writer.flush(work)
-        if self._next == self._n_frames and not self._writer.pending:
+        if self._schedule.done:
             self.finish()

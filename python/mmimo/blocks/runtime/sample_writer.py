@@ -10,10 +10,11 @@ from mmimo.kernel import native
 
 
 class SampleWriter:
-    """Serves the first ``n_ports`` outputs of a block."""
+    """Serves ``n_ports`` outputs of a block, from ``first_port`` on."""
 
-    def __init__(self, gateway: Any, n_ports: int) -> None:
+    def __init__(self, gateway: Any, n_ports: int, first_port: int = 0) -> None:
         self._gateway = gateway
+        self._ports = range(first_port, first_port + n_ports)
         self._n_ports = n_ports
         self._queue: deque[np.ndarray] = deque()
         self._sent = 0
@@ -26,7 +27,7 @@ class SampleWriter:
 
     def tag(self, key: Any, value: Any, later: int = 0, *, all_ports: bool = True) -> None:
         """Tags the sample that is ``later`` behind the next one to be queued."""
-        for port in range(self._n_ports if all_ports else 1):
+        for port in self._ports[: None if all_ports else 1]:
             self._gateway.add_item_tag(port, self._position + later, key, value)
 
     def queue(self, frames: np.ndarray) -> None:
@@ -44,11 +45,11 @@ class SampleWriter:
             streams[0], self._sent = streams[0][:, self._sent :], 0
             self._queue = deque([np.concatenate(streams, axis=1)[None]])
         count = min(self.pending, work.space)
-        native.scatter(self._queue[0], self._sent, count, work.outputs[: self._n_ports])
+        native.scatter(self._queue[0], self._sent, count, [work.outputs[p] for p in self._ports])
         self._sent += count
         self.pending -= count
         if not self.pending:
             self._queue.clear()
             self._sent = 0
-        for port in range(self._n_ports):
+        for port in self._ports:
             self._gateway.produce(port, count)

@@ -1,0 +1,129 @@
+id: mmimo_pilot_injector
+label: Pilot Injector
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+-   id: plan
+    label: Plan
+    dtype: raw
+    default: plan
+-   id: frame
+    label: Frame format
+    dtype: raw
+    default: frame
+-   id: user
+    label: User
+    dtype: int
+    default: '0'
+-   id: n_frames
+    label: Frames (0 for no end)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: first_frame
+    label: First frame
+    dtype: int
+    default: '0'
+    hide: part
+-   id: burst
+    label: Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Continuous, Timed bursts]
+-   id: sample_rate
+    label: Sample rate (Hz)
+    dtype: real
+    default: 1e6
+    hide: ${ 'none' if burst else 'all' }
+-   id: clock
+    label: Clock (ID of the USRP sink)
+    dtype: string
+    default: ''
+    hide: ${ 'none' if burst else 'all' }
+-   id: start_time
+    label: Start time (s)
+    dtype: real
+    default: '0'
+    hide: ${ 'part' if burst else 'all' }
+-   id: lead
+    label: Lead (s)
+    dtype: real
+    default: '0.1'
+    hide: ${ 'part' if burst else 'all' }
+-   id: timing_advance
+    label: Timing advance (samples)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: full_scale
+    label: Full scale (0 for none)
+    dtype: real
+    default: '0'
+    hide: part
+
+inputs:
+-   label: data
+    domain: stream
+    dtype: complex
+    multiplicity: ${ 1 if getattr(frame, 'n_uplink', 1) else 0 }
+-   domain: message
+    id: plan
+    optional: true
+-   domain: message
+    id: async_msgs
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: ack
+    optional: true
+
+asserts:
+- ${ 0 <= user < plan.n_users }
+- ${ plan.n_pilots == frame.n_pilots }
+- ${ full_scale >= 0 }
+- ${ n_frames >= 0 }
+- ${ first_frame >= 0 }
+- ${ not burst or (sample_rate > 0 and start_time >= 0 and 0 < lead <= 10) }
+- ${ abs(timing_advance) < frame.n_samples }
+
+templates:
+    imports: from gnuradio import mmimo
+    make: |-
+        mmimo.pilot_injector(
+            ${plan},
+            ${frame},
+            ${user},
+            n_frames=${n_frames},
+            first_frame=${first_frame},
+            % if burst():
+            burst=True,
+            sample_rate=${sample_rate},
+            start_time=${start_time},
+            % if clock():
+            clock=lambda: self.${clock()}.get_time_now().get_real_secs(),
+            % endif
+            lead=${lead},
+            % endif
+            timing_advance=${timing_advance},
+            full_scale=${full_scale} or None,
+        )
+
+documentation: |-
+    One user's transmitter: its pilot, then its unit-power data symbols at the same power per symbol. Users count from 0. There is no data input if the frame has no uplink data. An idle user sends zeros and discards its data.
+
+    Timed bursts: only this sender's part of the frame, with packet_len and tx_time tags. Set the USRP sink's TSB tag name to packet_len, and connect its async_msgs here to count late bursts and underflows. Frame f starts at device time f * n_samples / rate.
+
+    Clock: the ID of the USRP sink. Bursts then start from its time, and are made Lead seconds before they leave. No burst leaves before Start time.
+
+    Full scale: scales the samples down to stay within it, by the same factor for all users. A USRP's is 1.
+
+file_format: 1

@@ -1,0 +1,127 @@
+id: mmimo_synced_injector
+label: Synced Injector
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+-   id: plan
+    label: Plan
+    dtype: raw
+    default: plan
+-   id: frame
+    label: Frame format
+    dtype: raw
+    default: frame
+-   id: user
+    label: User
+    dtype: int
+    default: '0'
+-   id: sample_rate
+    label: Sample rate (Hz)
+    dtype: real
+    default: 1e6
+-   id: burst
+    label: Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Continuous, Timed bursts]
+-   id: n_frames
+    label: Frames (0 for no end)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: max_offset
+    label: Largest offset (Hz)
+    dtype: real
+    default: 30e3
+    hide: part
+-   id: lead
+    label: Lead (s)
+    dtype: real
+    default: '0.02'
+    hide: part
+-   id: averaging
+    label: Averaging (s)
+    dtype: real
+    default: '0.05'
+    hide: part
+-   id: timing_advance
+    label: Timing advance (samples)
+    dtype: real
+    default: '0'
+    hide: part
+-   id: full_scale
+    label: Full scale (0 for none)
+    dtype: real
+    default: '0'
+    hide: part
+
+inputs:
+-   label: rx
+    domain: stream
+    dtype: complex
+-   label: data
+    domain: stream
+    dtype: complex
+    multiplicity: ${ 1 if getattr(frame, 'n_uplink', 1) else 0 }
+-   domain: message
+    id: plan
+    optional: true
+-   domain: message
+    id: async_msgs
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+-   label: frames
+    domain: stream
+    dtype: complex
+    optional: true
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: ack
+    optional: true
+
+asserts:
+- ${ 0 <= user < plan.n_users }
+- ${ plan.n_pilots == frame.n_pilots }
+- ${ full_scale >= 0 }
+- ${ frame.beacon }
+- ${ sample_rate > 0 and n_frames >= 0 }
+- ${ 0 <= max_offset <= sample_rate / 4 }
+- ${ 0 < lead <= 10 and averaging > 0 }
+
+templates:
+    imports: from gnuradio import mmimo
+    make: |-
+        mmimo.synced_injector(
+            ${plan},
+            ${frame},
+            ${user},
+            sample_rate=${sample_rate},
+            burst=${burst},
+            n_frames=${n_frames},
+            max_offset=${max_offset},
+            lead=${lead},
+            averaging=${averaging},
+            timing_advance=${timing_advance},
+            full_scale=${full_scale} or None,
+        )
+
+documentation: |-
+    The transmitter of a user that shares no clock with the station. It finds the station's beacon in rx, tracks its time and frequency, and sends pilot and data corrected for both, Lead seconds ahead. It sends nothing until it is locked. The frame format must have a beacon.
+
+    Timed bursts carry packet_len and tx_time tags, and need rx_time on rx. Set the USRP sink's TSB tag name to packet_len, and connect its async_msgs here. Continuous output runs in step with rx, sample for sample.
+
+    The optional frames output holds the received frames, aligned and corrected, with frame_index tags.
+
+    Largest offset: the carrier offset to search. Averaging: longer bears more noise, shorter follows a wandering oscillator.
+
+    Full scale: scales the samples down to stay within it, by the same factor for all users. A USRP's is 1.
+
+file_format: 1
