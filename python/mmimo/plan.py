@@ -12,6 +12,8 @@ from mmimo import checks, plan_checks
 from mmimo.bound import wsmse_bound
 from mmimo.limits import MAX_FRAME_INDEX, MAX_USERS
 
+UNESTIMATED_NMSE = 0.9
+
 
 def _frozen(array: np.ndarray) -> np.ndarray:
     array.flags.writeable = False
@@ -163,6 +165,11 @@ class PilotPlan:
     def gap(self) -> float:
         """``wsmse - bound``: what the best pilots would gain."""
         return max(self.wsmse - self.bound, 0.0)
+
+    @property
+    def unestimated(self) -> np.ndarray:
+        """The active users whose ``nmse`` is over 0.9: their estimate is hardly better than 0."""
+        return np.flatnonzero(self.active & (self.nmse > UNESTIMATED_NMSE))
 
     @cached_property
     def papr_db(self) -> np.ndarray:

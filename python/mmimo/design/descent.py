@@ -19,7 +19,7 @@ def descend(
     enough: float = -np.inf,
     bounds: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> np.ndarray:
-    """The best point found. ``objective`` returns its value and its gradient, shaped as ``start``."""
+    """The best point found. ``objective`` returns a value and a gradient shaped as ``start``."""
     from scipy.optimize import Bounds, minimize
 
     lowest, best = np.inf, start

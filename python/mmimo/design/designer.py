@@ -1,6 +1,7 @@
 """``design_pilots``: checks the request and hands it to a method."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,11 +11,13 @@ from numpy.typing import ArrayLike
 from mmimo import checks, plan_checks
 from mmimo.checks import InputError
 from mmimo.design.constant_modulus import design_constant_modulus
+from mmimo.design.fairness import control_powers
 from mmimo.design.hopping import design_hops
 from mmimo.design.iterative import design_iterative
 from mmimo.design.optimal import design_optimal
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse
+from mmimo.design.sdp import design_sdp
 from mmimo.limits import MAX_PILOTS, MAX_USERS
 from mmimo.plan import PilotPlan
 
@@ -23,6 +26,7 @@ METHODS: dict[str, Callable[..., Design]] = {
     "constant_modulus": design_constant_modulus,
     "iterative": design_iterative,
     "reuse": design_reuse,
+    "sdp": design_sdp,
 }
 OPTIONS = {"iterative": ("init", "max_sweeps", "tol")}
 
@@ -38,6 +42,7 @@ def design_pilots(
     *,
     active: ArrayLike | None = None,
     names: Sequence[str] | None = None,
+    power_control: bool = False,
     **options: Any,
 ) -> PilotPlan:
     """Designs N pilot symbols for K users.
@@ -52,6 +57,8 @@ def design_pilots(
         seed: for every random choice.
         active: a mask of the users present; all by default.
         names: a name for each user, which the plan carries.
+        power_control: whether to minimise the worst user's error, not the mean. ``powers`` are
+            then limits, and ``plan.powers`` the energies chosen.
         options: for ``iterative``: ``init``, ``max_sweeps`` and ``tol``.
     """
     gains = checks.levels("gains", gains, MAX_USERS)
@@ -69,10 +76,15 @@ def design_pilots(
         checks.seed(seed),
         present,
     )
-    if problem.n_users:
+    limits = powers.copy() if checks.flag("power_control", power_control) else None
+    if not problem.n_users:
+        design = Design(np.empty((problem.n_pilots, 0)))
+    elif limits is None:
         design = METHODS[method](problem, **options)
     else:
-        design = Design(np.empty((problem.n_pilots, 0)))
+        shaper = functools.partial(METHODS[method], **options)
+        pilots, powers[users] = control_powers(problem, method, shaper)
+        design = Design(pilots)
     pilots = design.pilots
     if active is not None:
         pilots = np.zeros((problem.n_pilots, gains.size), dtype=np.complex128)
@@ -86,6 +98,7 @@ def design_pilots(
         method=str(method),
         history=design.history,
         names=names,
+        power_limits=limits,
     )
     return dataclasses.replace(plan, hops=design_hops(plan, problem.seed)) if hopping else plan
 

@@ -1,0 +1,49 @@
+"""How many pilot symbols does an error need?"""
+
+import bisect
+import functools
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from mmimo import checks
+from mmimo.bound import wsmse_bound
+from mmimo.checks import InputError
+from mmimo.design.designer import design_pilots
+from mmimo.limits import MAX_PILOTS
+
+
+def pilots_needed(
+    gains: ArrayLike, target: float, noise_var: float, powers: ArrayLike = 1.0, **options: Any
+) -> int:
+    """The least N whose design has a WSMSE of at most ``target``.
+
+    ``options`` go to ``design_pilots``. With ``power_control`` the target is for the worst user.
+    ``powers`` is energy over all N symbols, so nothing is gained beyond N = K.
+    """
+    target = checks.number("target", target, 0, 1)
+    users = design_pilots(gains, 1, noise_var, powers, active=options.get("active"))
+    energies = (users.gains * users.powers)[users.active]
+    if not energies.size:
+        return 1
+    worst = options.get("power_control", False)
+
+    @functools.cache
+    def error(n_pilots: int) -> float:
+        plan = design_pilots(gains, n_pilots, noise_var, powers, **options | {"hopping": False})
+        return float(plan.nmse[plan.active].max()) if worst else plan.wsmse
+
+    choices = range(1, min(energies.size, MAX_PILOTS) + 1)
+    goal = target * (1 + 1e-12)
+    skipped = bisect.bisect_left(
+        choices, True, key=lambda n: wsmse_bound(energies, n, users.noise_var) <= goal
+    )
+    choices = choices[min(skipped, len(choices) - 1) :]
+    if error(choices[0]) <= goal:
+        return choices[0]
+    if error(choices[-1]) > goal:
+        raise InputError(
+            f"no number of pilot symbols reaches an error of {target:g}: N = {choices[-1]} leaves "
+            f"{error(choices[-1]):.6g}{' for the worst user' if worst else ''}; raise the SNR"
+        )
+    return choices[bisect.bisect_left(choices, True, key=lambda n: error(n) <= goal)]
