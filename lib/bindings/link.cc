@@ -1,7 +1,158 @@
+#include <vector>
+
 #include "bindings/bindings.h"
+#include "mmimo/direct_product.h"
+#include "mmimo/equalizer.h"
+#include "mmimo/noise.h"
 
 namespace mmimo::bindings {
+namespace {
 
-void bind_link(py::module_& /*module*/) {}
+using std::size_t;
+
+class Scratch {
+public:
+    Scratch(size_t rows, size_t columns)
+        : storage_(rows * columns + kLine), rows_(rows), columns_(columns) {}
+
+    SampleMatrix out() { return {aligned(), rows_, columns_, columns_}; }
+    ConstSampleMatrix in() { return {aligned(), rows_, columns_, columns_}; }
+
+private:
+    static constexpr size_t kLine = 8;
+
+    Sample* aligned() {
+        const size_t misfit = reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(Sample);
+        return storage_.data() + (kLine - misfit % kLine);
+    }
+
+    std::vector<Sample> storage_;
+    size_t rows_;
+    size_t columns_;
+};
+
+template <typename T>
+MatrixView<T> item(T* batch, const py::array& array, size_t index) {
+    return matrix_at(batch, index, extent(array, 1), extent(array, 2));
+}
+
+Detector detector_called(const std::string& name) {
+    require(name == "mrc" || name == "zf" || name == "mmse", "there is no such detector");
+    return name == "mrc" ? Detector::kMrc : name == "zf" ? Detector::kZeroForcing : Detector::kMmse;
+}
+
+void require_link(const py::array& batch, const Array<double>& powers, const Array<double>& noise,
+                  const Array<float>& sinr) {
+    require_shape(batch, {kAny, kAny, kAny}, "the first array");
+    require_shape(powers, {batch.shape(2)}, "powers");
+    require_shape(noise, {batch.shape(0)}, "noise");
+    require_shape(sinr, {batch.shape(0), batch.shape(2)}, "sinr");
+}
+
+bool detect(const Array<Sample>& h, const Array<Sample>& data, const Array<double>& powers,
+            const Array<double>& noise, const std::string& method, Array<Sample>& symbols,
+            Array<float>& sinr) {
+    require_link(h, powers, noise, sinr);
+    require_shape(data, {h.shape(0), h.shape(1), kAny}, "data");
+    require_shape(symbols, {h.shape(0), h.shape(2), data.shape(2)}, "symbols");
+    const size_t n_antennas = extent(h, 1);
+    const size_t n_users = extent(h, 2);
+    const size_t n_symbols = extent(data, 2);
+    Equalizer equalizer(detector_called(method), powers.data(), n_users);
+    Sample* result = symbols.mutable_data();
+    float* ratios = sinr.mutable_data();
+
+    const py::gil_scoped_release release;
+    Scratch matched(n_users, n_antennas);
+    Scratch gram(n_users, n_users);
+    Scratch inverse(n_users, n_users);
+    Scratch middle(n_users, std::min(n_antennas, n_symbols));
+    for (size_t f = 0; f < extent(h, 0); ++f) {
+        adjoint(item(h.data(), h, f), matched.out());
+        multiply_once(matched.in(), item(h.data(), h, f), gram.out());
+        if (!equalizer.solve(gram.in(), noise.data()[f], inverse.out(), ratios + f * n_users)) {
+            return false;
+        }
+        if (n_antennas < n_symbols) {
+            multiply_once(inverse.in(), matched.in(), middle.out());
+            multiply_once(middle.in(), item(data.data(), data, f), item(result, symbols, f));
+        } else {
+            multiply_once(matched.in(), item(data.data(), data, f), middle.out());
+            multiply_once(inverse.in(), middle.in(), item(result, symbols, f));
+        }
+    }
+    return true;
+}
+
+void match(const Array<Sample>& h, const Array<Sample>& data, Array<Sample>& gram,
+           Array<Sample>& matched) {
+    require_shape(h, {kAny, kAny, kAny}, "h");
+    require_shape(data, {h.shape(0), h.shape(1), kAny}, "data");
+    require_shape(gram, {h.shape(0), h.shape(2), h.shape(2)}, "gram");
+    require_shape(matched, {h.shape(0), h.shape(2), data.shape(2)}, "matched");
+    Sample* grams = gram.mutable_data();
+    Sample* outputs = matched.mutable_data();
+
+    const py::gil_scoped_release release;
+    Scratch filter(extent(h, 2), extent(h, 1));
+    for (size_t f = 0; f < extent(h, 0); ++f) {
+        adjoint(item(h.data(), h, f), filter.out());
+        multiply_once(filter.in(), item(h.data(), h, f), item(grams, gram, f));
+        multiply_once(filter.in(), item(data.data(), data, f), item(outputs, matched, f));
+    }
+}
+
+bool equalize(const Array<Sample>& gram, const Array<Sample>& matched, const Array<double>& powers,
+              const Array<double>& noise, const std::string& method, Array<Sample>& symbols,
+              Array<float>& sinr) {
+    require_link(gram, powers, noise, sinr);
+    require_shape(gram, {kAny, powers.size(), powers.size()}, "gram");
+    require_shape(matched, {gram.shape(0), powers.size(), kAny}, "matched");
+    require_shape(symbols, {gram.shape(0), powers.size(), matched.shape(2)}, "symbols");
+    const size_t n_users = extent(gram, 1);
+    Equalizer equalizer(detector_called(method), powers.data(), n_users);
+    Sample* result = symbols.mutable_data();
+    float* ratios = sinr.mutable_data();
+
+    const py::gil_scoped_release release;
+    Scratch inverse(n_users, n_users);
+    for (size_t f = 0; f < extent(gram, 0); ++f) {
+        if (!equalizer.solve(item(gram.data(), gram, f), noise.data()[f], inverse.out(),
+                             ratios + f * n_users)) {
+            return false;
+        }
+        multiply_once(inverse.in(), item(matched.data(), matched, f), item(result, symbols, f));
+    }
+    return true;
+}
+
+void add_frame_noise(Array<Sample>& frames, float deviation, std::uint64_t key,
+                     std::uint64_t first) {
+    require_shape(frames, {kAny, kAny}, "frames");
+    Sample* samples = frames.mutable_data();
+    const size_t length = extent(frames, 1);
+
+    const py::gil_scoped_release release;
+    for (size_t f = 0; f < extent(frames, 0); ++f) {
+        add_noise(samples + f * length, length, deviation, key, first + f);
+    }
+}
+
+}  // namespace
+
+void bind_link(py::module_& module) {
+    module.def("detect", &detect, py::arg("h"), py::arg("data"), py::arg("powers"),
+               py::arg("noise"), py::arg("method"), py::arg("symbols").noconvert(),
+               py::arg("sinr").noconvert(),
+               "From h (F, M, K) and data (F, M, T), fills symbols (F, K, T) and sinr (F, K). "
+               "False if zero forcing meets a channel without full rank.");
+    module.def("match", &match, py::arg("h"), py::arg("data"), py::arg("gram").noconvert(),
+               py::arg("matched").noconvert(), "gram = h^H h and matched = h^H data.");
+    module.def("equalize", &equalize, py::arg("gram"), py::arg("matched"), py::arg("powers"),
+               py::arg("noise"), py::arg("method"), py::arg("symbols").noconvert(),
+               py::arg("sinr").noconvert(), "As detect, from what match gives.");
+    module.def("add_noise", &add_frame_noise, py::arg("frames").noconvert(), py::arg("deviation"),
+               py::arg("key"), py::arg("first"), "Adds seeded Gaussian noise to frames (F, n).");
+}
 
 }  // namespace mmimo::bindings

@@ -1,0 +1,57 @@
+"""The downlink part of a frame: the beacon, training symbols, then data."""
+
+import numpy as np
+
+from mmimo.checks import InputError
+from mmimo.frame import FrameFormat
+from mmimo.waveform.ofdm import demodulate, modulate
+
+
+def check_downlink(frame: FrameFormat) -> None:
+    if not frame.n_training or not frame.n_downlink_data:
+        raise InputError(
+            f"the frame has n_downlink = {frame.n_downlink}, of which n_training = "
+            f"{frame.n_training}; the downlink needs at least one training and one data symbol"
+        )
+
+
+def training(frame: FrameFormat, users: np.ndarray) -> np.ndarray:
+    """(users, n_training) known symbols. Users less than n_training apart are orthogonal."""
+    length = frame.n_training or 0
+    return np.exp(2j * np.pi * np.outer(users, np.arange(length)) / length).astype(np.complex64)
+
+
+def with_training(frame: FrameFormat, data: np.ndarray) -> np.ndarray:
+    """(F, K, n_downlink_data * S) symbols, one OFDM symbol after another -> (F, S, K, n_downlink)."""
+    n_frames, n_users, _ = data.shape
+    symbols = np.empty((n_frames, frame.n_carriers, n_users, frame.n_downlink), np.complex64)
+    symbols[..., : frame.n_training] = training(frame, np.arange(n_users))
+    by_carrier = data.reshape(n_frames, n_users, -1, frame.n_carriers)
+    symbols[..., frame.n_training :] = np.moveaxis(by_carrier, 3, 1)
+    return symbols
+
+
+def downlink_frames(frame: FrameFormat, symbols: np.ndarray) -> np.ndarray:
+    """(F, S, P, n_downlink) symbols -> whole frames, (F, P, n_samples), silent elsewhere."""
+    samples = np.zeros((len(symbols), symbols.shape[2], frame.n_samples), np.complex64)
+    samples[..., frame.downlink_start : frame.downlink_end] = modulate(frame, symbols)
+    return samples
+
+
+def receive_downlink(frame: FrameFormat, user: int, samples: np.ndarray) -> np.ndarray:
+    """One user's downlink part, (F, 1, length) -> its data, (F, 1, n_downlink_data * S).
+
+    The training gives the gain on each subcarrier, and the data is divided by it.
+    """
+    symbols = demodulate(frame, samples)
+    known = training(frame, np.array([user]))[0]
+    gain = (symbols[..., : known.size] @ known.conj() / known.size)[..., None]
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        data = np.where(gain == 0, 0, symbols[..., known.size :] / gain)
+    return stream_order(data)
+
+
+def stream_order(symbols: np.ndarray) -> np.ndarray:
+    """(F, S, K, T) -> (F, K, T * S): each user's symbols, one OFDM symbol after another."""
+    ordered = np.ascontiguousarray(np.moveaxis(symbols, 1, 3))
+    return ordered.reshape(*ordered.shape[:2], -1)
