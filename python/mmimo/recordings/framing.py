@@ -1,0 +1,118 @@
+"""Finds a recording's frames with the same ``Timing`` as ``frame_gatherer`` uses live."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mmimo.frame import FrameFormat
+from mmimo.recordings.recording import Recording
+from mmimo.waveform.frame_timing import GridTiming, Timing
+from mmimo.waveform.marker import PREAMBLE
+from mmimo.waveform.marker_lock import MarkerLock
+
+READ_BYTES = 2 << 20
+# Less than this between the parts that are wanted is read too, to save calls.
+SKIP_BYTES = 32 << 10
+
+
+def read_parts(recording: Recording, first: int, period: int, out: np.ndarray) -> None:
+    """``out[f]`` becomes the samples from position ``first + f * period``; (F, M, length)."""
+    _, n_antennas, length = out.shape
+    skips = 8 * (period - length) * n_antennas > SKIP_BYTES * len(recording.files)
+    step = 1 if skips else max(READ_BYTES // (8 * n_antennas * period), 1)
+    for f in range(0, len(out), step):
+        part = out[f : f + step]
+        samples = recording.read(first + f * period, (len(part) - 1) * period + length)
+        part[...] = sliding_window_view(samples, length, axis=1)[:, ::period].transpose(1, 0, 2)
+
+
+@dataclass
+class _Stretch:
+    """A ``Window``: the ticks from ``lo`` to ``hi``, at positions that are ``shift`` less."""
+
+    recording: Recording
+    lo: int
+    hi: int
+    shift: int
+    rewound: bool
+
+    def read(self, starts: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """``starts`` are evenly spaced, as frames are."""
+        period = int(starts[1] - starts[0]) if len(starts) > 1 else 1
+        read_parts(self.recording, int(starts[0]) - self.shift, period, out)
+        return np.asarray(abs(out.view(np.float32)).max(axis=(1, 2)))
+
+
+class Frames(NamedTuple):
+    """Consecutive frames. The first starts at ``position``; the next gap is at ``end``."""
+
+    first: int
+    position: int
+    n_frames: int
+    end: int
+
+
+class Framing:
+    """With timing "start", frame ``first_frame`` starts ``offset`` samples after the first."""
+
+    def __init__(
+        self,
+        recording: Recording,
+        frame: FrameFormat,
+        timing: str,
+        offset: int = 0,
+        first_frame: int = 0,
+    ) -> None:
+        self.recording, self.frame, self._mode = recording, frame, timing
+        self._first_frame = first_frame
+        self._stretches: list[_Stretch] = []
+        origin = 0
+        for segment in recording.segments:
+            last = self._stretches[-1] if self._stretches else None
+            rewound = last is not None and segment.tick - origin < last.hi
+            if timing == "start" and last is None:
+                origin = segment.tick + offset
+            elif timing == "start" and rewound and last is not None:
+                # No time can be told across it, so the count goes on, as it does live.
+                origin, rewound = segment.tick - last.hi, False
+            lo = segment.tick - origin
+            if last is not None and lo == last.hi:
+                last.hi += segment.n_samples
+            else:
+                hi, shift = lo + segment.n_samples, lo - segment.start
+                self._stretches.append(_Stretch(recording, lo, hi, shift, rewound))
+
+    def frames(self, most: int) -> Iterator[Frames]:
+        """All frames whose pilots are whole, at most ``most`` at a time."""
+        timing = self._timing()
+        for stretch in self._stretches:
+            if stretch.rewound:
+                timing.restart()
+            yield from self._locate(timing, stretch, most)
+
+    def last_before(self, position: int) -> int | None:
+        """The index of the last frame whose pilots end shortly before ``position``."""
+        index = bisect_right(self._stretches, position - 1, key=lambda s: s.lo - s.shift) - 1
+        if index < 0:
+            return None
+        whole = self._stretches[index]
+        hi = min(position + whole.shift, whole.hi)
+        lo = max(hi - 4 * self.frame.n_samples, whole.lo)
+        near = _Stretch(self.recording, lo, hi, whole.shift, False)
+        found = list(self._locate(self._timing(), near, 4))
+        return found[-1].first + found[-1].n_frames - 1 if found else None
+
+    def _locate(self, timing: Timing, stretch: _Stretch, most: int) -> Iterator[Frames]:
+        while (found := timing.locate(stretch, most)) is not None:
+            first, position = found.first + self._first_frame, found.start - stretch.shift
+            yield Frames(first, position, found.n_frames, stretch.hi - stretch.shift)
+
+    def _timing(self) -> Timing:
+        if self._mode != "preamble":
+            return GridTiming(self.frame)
+        n_antennas, length = self.recording.n_antennas, self.frame.uplink_start
+        return MarkerLock(PREAMBLE, self.frame, n_antennas, length, lambda locked: None)
