@@ -5,7 +5,7 @@ flags: [python]
 
 parameters:
 -   id: plan
-    label: Plan
+    label: Pilot plan
     dtype: raw
     default: plan
 -   id: frame
