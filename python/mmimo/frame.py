@@ -17,7 +17,8 @@ class FrameFormat:
     Lengths are in symbols. A symbol is one sample or, with ``fft_size``, one OFDM symbol with its
     cyclic prefix of ``cp_len`` samples. ``n_subcarriers`` of the bins are used, around an empty
     DC; the default is three quarters. With ``beacon`` the downlink part starts with the station's
-    beacon, which comes on top of the ``n_downlink`` symbols.
+    beacon, which comes on top of the ``n_downlink`` symbols. The first ``n_training`` of those are
+    known symbols, from which each user learns its gain; the default is a quarter, and 8 at most.
     """
 
     n_pilots: int
@@ -30,6 +31,7 @@ class FrameFormat:
     n_subcarriers: int | None = None
     _: KW_ONLY
     beacon: bool = False
+    n_training: int | None = None
 
     def __post_init__(self) -> None:
         self._check("n_pilots", 1, MAX_PILOTS)
@@ -37,6 +39,9 @@ class FrameFormat:
             self._check(name, 0, MAX_FRAME_SAMPLES)
         for name in ("preamble", "beacon"):
             object.__setattr__(self, name, checks.flag(name, getattr(self, name)))
+        if self.n_training is None:
+            object.__setattr__(self, "n_training", min(-(-self.n_downlink // 4), 8))
+        self._check("n_training", 0, self.n_downlink)
         if self.fft_size is not None:
             fft_size = self._check("fft_size", 4, MAX_FFT_SIZE)
             self._check("cp_len", 0, fft_size)
@@ -66,6 +71,10 @@ class FrameFormat:
     def n_carriers(self) -> int:
         """The values that one symbol carries: the subcarriers, or 1 without OFDM."""
         return self.n_subcarriers or 1
+
+    @property
+    def n_downlink_data(self) -> int:
+        return self.n_downlink - (self.n_training or 0)
 
     def shape(self, *inner: int) -> tuple[int, ...]:
         """One frame's array: ``inner``, behind a subcarrier axis if there is OFDM."""

@@ -72,6 +72,7 @@ class Block(gr.basic_block):
         self._last_logged: dict[str, float] = {}
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.gateway.message_port_register_out(STATUS)
+        self.set_msg_handler(pmt.intern("system"), self._outlive_message_senders)
 
     # For subclasses.
 
@@ -100,9 +101,10 @@ class Block(gr.basic_block):
         """Makes upstream buffers hold twice ``items``. Only for blocks that have an output."""
         self.gateway.set_relative_rate(1, max(items - 1, 1))
 
-    def reserve_output(self, items: int) -> None:
-        for index, port in enumerate(self._ports[1]):
-            self.gateway.set_min_output_buffer(index, port.buffer_items(items))
+    def reserve_output(self, items: int, ports: Sequence[int] | None = None) -> None:
+        outputs = self._ports[1]
+        for index in range(len(outputs)) if ports is None else ports:
+            self.gateway.set_min_output_buffer(index, outputs[index].buffer_items(items))
 
     def report(self, event: str, level: str, text: str, **fields: Any) -> None:
         """Publishes on ``status`` and counts. The log gets each event at most every few seconds.
@@ -120,7 +122,7 @@ class Block(gr.basic_block):
             STATUS, to_message(event=event, level=level, text=text, **fields)
         )
 
-    def listen(self, port: str, handler: Callable[[Any], None]) -> None:
+    def listen(self, port: str, handler: Callable[[Any], None]) -> Callable[[Any], None]:
         """Adds a message input. A message that raises ``InputError`` is refused on ``status``."""
 
         def guarded(message: Any) -> None:
@@ -135,6 +137,13 @@ class Block(gr.basic_block):
         setattr(self, guarded.__name__, guarded)
         self.gateway.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), guarded)
+        return guarded
+
+    def drain(self, port: str, handler: Callable[[Any], None]) -> None:
+        """Handles what came since the scheduler last looked, and so before the items in hand."""
+        name = pmt.intern(port)
+        for _ in range(self.gateway.nmsgs(name)):
+            handler(self.gateway.delete_head_nowait(name))
 
     def fail(self, cause: Exception) -> None:
         if self.error is not None:
@@ -153,6 +162,9 @@ class Block(gr.basic_block):
     def to_basic_block(self) -> Any:
         keep_alive(self)
         return super().to_basic_block()
+
+    def _outlive_message_senders(self, message: Any) -> None:
+        """GNU Radio would end this block when any sender ends, with frames still on their way."""
 
     def start(self) -> bool:
         try:

@@ -1,5 +1,6 @@
 """Blocks whose inputs are streams of frames, which they pair by frame index."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,13 +19,21 @@ class PairingBlock(Block):
     # Inputs from this one on are only drained.
     n_paired: int | None = None
 
+    def make_readers(self, n_inputs: int) -> list[FrameReader]:
+        """One for each paired stream, in the order of their ports."""
+        return [FrameReader(self.gateway, port) for port in range(n_inputs)[: self.n_paired]]
+
+    def limit(self, first: int, count: int) -> int:
+        """How many of ``count`` frames can be processed together; at least one."""
+        return count
+
     def begin(self) -> None:
-        n_inputs = self.gateway.detail().ninputs()
-        self._readers = [FrameReader(self.gateway, port) for port in range(n_inputs)]
-        self._readers = self._readers[: self.n_paired]
+        self._readers = self.make_readers(self.gateway.detail().ninputs())
+        self._n_read = sum(len(reader.needs) for reader in self._readers)
 
     def needs(self, n_inputs: int) -> list[int]:
-        return [reader.needs for reader in self._readers] + [0] * (n_inputs - len(self._readers))
+        needs = [need for reader in self._readers for need in reader.needs]
+        return needs + [0] * (n_inputs - self._n_read)
 
     def open_inputs(self, work: Work) -> None:
         for reader in self._readers:
@@ -55,7 +64,7 @@ class PairingBlock(Block):
                 text = "dropped frames for which another input brings no partner"
                 self.report("unpaired", "warning", text, port=port, count=dropped)
             reader.close()
-        for port in range(len(self._readers), len(work.available)):
+        for port in range(self._n_read, len(work.available)):
             self.gateway.consume(port, work.available[port])
 
 
@@ -73,9 +82,9 @@ class FrameBlock(PairingBlock):
         """Fills the connected ``outputs``. Each array has the same frames along its first axis."""
         raise NotImplementedError
 
-    def limit(self, first: int, count: int) -> int:
-        """How many of ``count`` frames can be processed together; at least one."""
-        return count
+    def withholds(self) -> bool:
+        """Whether the frames that ``limit`` was last asked about are dropped."""
+        return False
 
     def retuned(self) -> None:
         """Called before the first frame after a retune."""
@@ -89,9 +98,14 @@ class FrameBlock(PairingBlock):
         outputs = [work.output(port) for port in range(len(work.outputs))]
         done = 0
         self.open_inputs(work)
-        while (not outputs or done < work.space) and (span := self.next_run()):
+        space = work.space if outputs else sys.maxsize
+        while done < space and not self._done and (span := self.next_run()):
             first, count = span
-            count = self.limit(first, min(count, work.space - done) if outputs else count)
+            count = self.limit(first, min(count, space - done))
+            if self.withholds():
+                for reader in self._readers:
+                    reader.skip(count)
+                continue
             runs = self.take(count)
             if has_retune(runs[0].tags):
                 self.retuned()

@@ -45,8 +45,9 @@ class FrameReader:
         self._skipped_retune: list[tuple[Any, Any]] = []
 
     @property
-    def needs(self) -> int:
-        return 0 if self._backlog else 1
+    def needs(self) -> list[int]:
+        """For each port that it reads."""
+        return [0 if self._backlog else 1]
 
     def open(self, work: Work) -> None:
         """Splits what has arrived at its tags. Call first in each work call."""
@@ -65,7 +66,7 @@ class FrameReader:
             others = []
             for key, value in marks[begin]:
                 if pmt.eq(key, FRAME_INDEX):
-                    index = _index_of(value)
+                    index = index_of(value)
                 else:
                     others.append((key, value))
             self._runs.append(Run(index, items[begin:end], others))
@@ -125,7 +126,7 @@ def _split(queue: deque[Run], count: int) -> Run:
     return run
 
 
-def _index_of(value: Any) -> int:
+def index_of(value: Any) -> int:
     if pmt.is_uint64(value) or (pmt.is_integer(value) and pmt.to_long(value) >= 0):
         return int(pmt.to_uint64(value))
     raise InputError(f"a frame_index tag holds {pmt.write_string(value)}; it must be a uint64")

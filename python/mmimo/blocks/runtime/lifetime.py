@@ -17,7 +17,7 @@ def keep_alive(block: Any) -> None:
         if caller is None:
             break
         owner = caller.f_locals.get("self")
-        if isinstance(owner, (gr.top_block, Hierarchy)):
+        if isinstance(owner, gr.top_block) or getattr(type(owner), "keeps_blocks", False):
             if owner is not block:
                 owner.__dict__.setdefault("_mmimo_blocks", {})[id(block)] = block
             return
@@ -25,11 +25,3 @@ def keep_alive(block: Any) -> None:
             break  # someone else's, which Python may drop while its blocks run
         caller = caller.f_back
     _for_ever[id(block)] = block
-
-
-class Hierarchy(gr.hier_block2):
-    """A hierarchical block that lives as long as the flowgraph it is connected in."""
-
-    def to_basic_block(self) -> Any:
-        keep_alive(self)
-        return self._impl.to_basic_block()

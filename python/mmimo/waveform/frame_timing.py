@@ -1,0 +1,56 @@
+"""Where frames start in a stream of samples."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mmimo.frame import FrameFormat
+
+
+class Window(Protocol):
+    """The ticks from ``lo`` up to ``hi``, which every port has without a gap."""
+
+    lo: int
+    hi: int
+
+    def read(self, starts: np.ndarray, out: np.ndarray) -> np.ndarray: ...
+
+
+class Found(NamedTuple):
+    """``n_frames`` consecutive frames. The first has index ``first`` and begins at ``start``."""
+
+    first: int
+    start: int
+    n_frames: int
+
+
+class Timing(Protocol):
+    def locate(self, window: Window, most: int) -> Found | None:
+        """The next frames whose pilots lie in the window. Each frame is returned once."""
+
+    def span(self) -> tuple[int, int]:
+        """The ticks that the next ``locate`` needs."""
+
+    def restart(self) -> None:
+        """Time ran backwards."""
+
+
+class GridTiming:
+    """Frame f starts at tick f * n_samples."""
+
+    def __init__(self, frame: FrameFormat) -> None:
+        self._period, self._begin, self._end = frame.n_samples, frame.pilot_start, frame.uplink_start
+        self._next = 0
+
+    def locate(self, window: Window, most: int) -> Found | None:
+        first = max(self._next, -((self._begin - window.lo) // self._period))
+        count = max(min((window.hi - self._end) // self._period + 1 - first, most), 0)
+        self._next = first + count
+        return Found(first, first * self._period, count) if count else None
+
+    def span(self) -> tuple[int, int]:
+        start = self._next * self._period
+        return start + self._begin, start + self._end
+
+    def restart(self) -> None:
+        self._next = 0

@@ -1,0 +1,23 @@
+"""Device time as a count of samples, in exact arithmetic.
+
+One double resolves only 240 ns at Unix time, so seconds and fraction are never added as floats.
+"""
+
+import math
+from fractions import Fraction
+
+
+def exact_tick(seconds: int, fraction: float, rate: float) -> Fraction:
+    """The samples since time zero. It is whole only if the time lies on the sample grid."""
+    return (seconds + Fraction(fraction)) * Fraction(rate)
+
+
+def nearest(tick: Fraction) -> int:
+    return math.floor(tick + Fraction(1, 2))
+
+
+def time_of(tick: int | Fraction, rate: float) -> tuple[int, float]:
+    """(whole seconds, fraction of a second), as UHD's time tags hold them."""
+    samples, per_seconds = rate.as_integer_ratio()
+    seconds, rest = divmod(tick * per_seconds, samples)
+    return int(seconds), float(rest / samples)
