@@ -14,7 +14,7 @@ from gnuradio import gr
 from mmimo.blocks.runtime.buffers import Port, Work
 from mmimo.blocks.runtime.lifetime import keep_alive
 from mmimo.blocks.runtime.messages import to_message
-from mmimo.blocks.runtime.supervision import BlockError, record_failure
+from mmimo.blocks.runtime.supervision import BlockError, stop_supervised
 from mmimo.checks import InputError
 from mmimo.kernel import native
 
@@ -155,7 +155,7 @@ class Block(gr.basic_block):
         self._done = True
         self.report("failure", "error", text)
         log.debug("where it failed:", exc_info=cause)
-        record_failure(self.gateway.identifier(), self.error)
+        stop_supervised(self)
 
     # For GNU Radio.
 

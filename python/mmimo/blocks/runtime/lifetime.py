@@ -25,3 +25,11 @@ def keep_alive(block: Any) -> None:
             break  # someone else's, which Python may drop while its blocks run
         caller = caller.f_back
     _for_ever[id(block)] = block
+
+
+def possible_members(top_block: gr.top_block) -> list[Any]:
+    """Our blocks in ``top_block``, and those in others' hierarchical blocks, which may be in it."""
+    members = [*vars(top_block).get("_mmimo_blocks", {}).values(), *_for_ever.values()]
+    for member in members:
+        members += vars(member).get("_mmimo_blocks", {}).values()
+    return members

@@ -6,12 +6,13 @@ import sys
 import threading
 import time
 import weakref
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
 from gnuradio import gr
+from mmimo.blocks.runtime.lifetime import possible_members
 
 POLL_SECONDS = 0.1
 
@@ -20,28 +21,22 @@ class BlockError(RuntimeError):
     """A block failed. ``__cause__`` is what it raised."""
 
 
-_failures: deque[tuple[str, BlockError]] = deque(maxlen=256)
 _supervised: weakref.WeakSet[gr.top_block] = weakref.WeakSet()
-_exit_hook_set = False
+_supervised_failure = threading.Event()
 
 
-def record_failure(identifier: str, error: BlockError) -> None:
-    _failures.append((identifier, error))
+def stop_supervised(failed: Any) -> None:
+    """Stops the supervised flowgraphs in which the block ``failed`` may be."""
     for top_block in list(_supervised):
-        # From another thread: stopping interrupts the block's own.
-        threading.Thread(target=top_block.stop, daemon=True).start()
+        if any(block is failed for block in possible_members(top_block)):
+            _supervised_failure.set()
+            # From another thread: stopping interrupts the block's own.
+            threading.Thread(target=top_block.stop, daemon=True).start()
 
 
-def _failure_in(
-    top_block: gr.top_block, earlier: list[tuple[str, BlockError]]
-) -> BlockError | None:
-    for failure in list(_failures):
-        if (
-            failure not in earlier
-            and failure[0] in top_block.edge_list() + top_block.msg_edge_list()
-        ):
-            return failure[1]
-    return None
+def _failures(top_block: gr.top_block, earlier: Sequence[BlockError] = ()) -> list[BlockError]:
+    errors = (vars(block).get("error") for block in possible_members(top_block))
+    return [error for error in errors if error is not None and error not in earlier]
 
 
 def run(
@@ -59,7 +54,7 @@ def run(
     Raises:
         BlockError: if a block failed.
     """
-    earlier = list(_failures)
+    earlier = _failures(top_block)
     ended = threading.Event()
 
     def wait() -> None:
@@ -78,7 +73,7 @@ def run(
         deadline = None if timeout is None else time.monotonic() + timeout
         try:
             while not ended.wait(POLL_SECONDS):
-                if _failure_in(top_block, earlier) or (poll is not None and poll()):
+                if _failures(top_block, earlier) or (poll is not None and poll()):
                     break
                 if deadline is not None and time.monotonic() > deadline:
                     raise TimeoutError(f"the flowgraph still ran after {timeout:g} s")
@@ -86,8 +81,8 @@ def run(
             if not ended.is_set():
                 top_block.stop()
                 ended.wait()
-    if error := _failure_in(top_block, earlier):
-        raise error
+    if errors := _failures(top_block, earlier):
+        raise errors[0]
 
 
 def supervise(top_block: gr.top_block) -> None:
@@ -95,16 +90,13 @@ def supervise(top_block: gr.top_block) -> None:
 
     A block's failure then stops ``top_block``, and the process exits with 1.
     """
-    global _exit_hook_set
     threadpool_limits(1)
     _supervised.add(top_block)
-    if not _exit_hook_set:
-        _exit_hook_set = True
-        atexit.register(_exit_if_failed, list(_failures))
 
 
-def _exit_if_failed(earlier: list[tuple[str, BlockError]]) -> None:
-    if any(failure not in earlier for failure in _failures):
+@atexit.register
+def _exit_if_failed() -> None:
+    if _supervised_failure.is_set():
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(1)  # an exit handler has no other way to set the status
