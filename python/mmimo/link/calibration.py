@@ -73,7 +73,9 @@ def sounding_plan(n_antennas: int, power: float = 1.0) -> PilotPlan:
     n_antennas = checks.integer("n_antennas", n_antennas, 2, MAX_PILOTS)
     power = checks.level("power", power)
     pilots = np.eye(n_antennas) * power**0.5
-    return PilotPlan(pilots, np.ones(n_antennas), np.full(n_antennas, power), 1.0, method="sounding")
+    return PilotPlan(
+        pilots, np.ones(n_antennas), np.full(n_antennas, power), 1.0, method="sounding"
+    )
 
 
 def calibrate(soundings: ArrayLike) -> Calibration:

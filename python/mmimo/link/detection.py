@@ -85,6 +85,12 @@ def rank_error(plan: PilotPlan, remedy: str) -> InputError:
     )
 
 
+def check_rank(plan: PilotPlan, highest_rank: int, remedy: str) -> None:
+    """For zero forcing, before any frame has come."""
+    if plan.active.sum() > highest_rank:
+        raise rank_error(plan, remedy)
+
+
 def matched_filter(h: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """h^H h, (..., K, K), and h^H data, (..., K, T). Parts of an array add up in both."""
     n_users = h.shape[-1]

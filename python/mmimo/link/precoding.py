@@ -56,7 +56,9 @@ def precoding_weights(
     gram, _ = matched_filter(batch, batch[..., :0])
     adjoint = batch.conj().transpose(0, 2, 1)
     filters, sinr = np.empty(adjoint.shape, np.complex64), np.empty(gram.shape[:2], np.float32)
-    if not native.equalize(gram, adjoint, 1.0 * plan.active, loading.ravel(), detector, filters, sinr):
+    if not native.equalize(
+        gram, adjoint, 1.0 * plan.active, loading.ravel(), detector, filters, sinr
+    ):
         raise rank_error(plan, "rzf")
 
     power = abs(filters).astype(float) ** 2
