@@ -4,6 +4,7 @@
 #include "mmimo/direct_product.h"
 #include "mmimo/equalizer.h"
 #include "mmimo/noise.h"
+#include "mmimo/symbol_errors.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -138,6 +139,30 @@ void add_frame_noise(Array<Sample>& frames, float deviation, std::uint64_t key,
     }
 }
 
+Array<double> score_symbols(const Array<Sample>& received, const Array<Sample>& pattern,
+                            size_t first, int bits_per_symbol) {
+    require_shape(received, {kAny, kAny, kAny}, "received");
+    require_shape(pattern, {kAny, received.shape(1), received.shape(2)}, "pattern");
+    require(pattern.shape(0) > 0, "the pattern is empty");
+    Array<double> sums({received.shape(0), received.shape(1), py::ssize_t{5}});
+    double* out = sums.mutable_data();
+    const float inner = bits_per_symbol == 4 ? 2 / std::sqrt(10.0F) : 0;
+
+    const py::gil_scoped_release release;
+    for (size_t f = 0; f < extent(received, 0); ++f) {
+        const auto got = item(received.data(), received, f);
+        const auto sent = item(pattern.data(), pattern, (first + f) % extent(pattern, 0));
+        for (size_t k = 0; k < got.rows; ++k) {
+            const SymbolErrors e = symbol_errors(got.row(k), sent.row(k), got.columns, inner);
+            for (const double sum : {e.wrong_bits, e.error_energy, e.sent_energy, e.overlap_real,
+                                     e.overlap_imaginary}) {
+                *out++ = sum;
+            }
+        }
+    }
+    return sums;
+}
+
 }  // namespace
 
 void bind_link(py::module_& module) {
@@ -151,6 +176,10 @@ void bind_link(py::module_& module) {
     module.def("equalize", &equalize, py::arg("gram"), py::arg("matched"), py::arg("powers"),
                py::arg("noise"), py::arg("method"), py::arg("symbols").noconvert(),
                py::arg("sinr").noconvert(), "As detect, from what match gives.");
+    module.def("score_symbols", &score_symbols, py::arg("received"), py::arg("pattern"),
+               py::arg("first"), py::arg("bits_per_symbol"),
+               "The five sums of SymbolErrors, (F, K, 5). Frame f of received (F, K, n) is held "
+               "against frame first + f of the periodic pattern.");
     module.def("add_noise", &add_frame_noise, py::arg("frames").noconvert(), py::arg("deviation"),
                py::arg("key"), py::arg("first"), "Adds seeded Gaussian noise to frames (F, n).");
 }

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 
 from mmimo import checks
 from mmimo.checks import InputError
+from mmimo.files.calibrations import read_coefficients, write_coefficients
+from mmimo.files.text import path_name
 from mmimo.limits import MAX_ANTENNAS, MAX_FFT_SIZE, MAX_PILOTS
 from mmimo.plan import PilotPlan
 
@@ -54,15 +56,15 @@ class Calibration:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes JSON. The file is replaced whole or not at all."""
-        from mmimo.files.calibrations import save_calibration
-
-        save_calibration(self, path)
+        write_coefficients(self.coefficients, path_name(path))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Calibration":
-        from mmimo.files.calibrations import load_calibration
-
-        return load_calibration(path)
+        name = path_name(path)
+        try:
+            return Calibration(read_coefficients(name))
+        except InputError as error:
+            raise InputError(f"{name} cannot be used: {error}") from None
 
 
 def sounding_plan(n_antennas: int, power: float = 1.0) -> PilotPlan:

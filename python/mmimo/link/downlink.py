@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from mmimo import checks
 from mmimo.checks import InputError
 from mmimo.frame import FrameFormat
 from mmimo.waveform.ofdm import demodulate, modulate
 
 
 def check_downlink(frame: FrameFormat) -> None:
+    checks.instance("frame", frame, FrameFormat)
     if not frame.n_training or not frame.n_downlink_data:
         raise InputError(
             f"the frame has n_downlink = {frame.n_downlink}, of which n_training = "
@@ -22,7 +24,7 @@ def training(frame: FrameFormat, users: np.ndarray) -> np.ndarray:
 
 
 def with_training(frame: FrameFormat, data: np.ndarray) -> np.ndarray:
-    """(F, K, n_downlink_data * S) symbols, one OFDM symbol after another -> (F, S, K, n_downlink)."""
+    """(F, K, n_downlink_data * S) symbols in stream order -> (F, S, K, n_downlink)."""
     n_frames, n_users, _ = data.shape
     symbols = np.empty((n_frames, frame.n_carriers, n_users, frame.n_downlink), np.complex64)
     symbols[..., : frame.n_training] = training(frame, np.arange(n_users))
