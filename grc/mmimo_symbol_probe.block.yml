@@ -1,0 +1,74 @@
+id: mmimo_symbol_probe
+label: Symbol Probe
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame format
+  dtype: raw
+  default: frame
+- id: n_users
+  label: Users
+  dtype: int
+  default: plan.n_users
+- id: direction
+  label: Direction
+  dtype: string
+  default: uplink
+  options: [uplink, downlink]
+  option_labels: [Uplink, Downlink]
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: qpsk
+  options: [qpsk, 16qam]
+  option_labels: [QPSK, 16-QAM]
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+- id: skip
+  label: First frame to count
+  dtype: int
+  default: '0'
+  hide: part
+- id: print_result
+  label: Print at the end
+  dtype: bool
+  default: 'True'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+
+inputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_users }
+
+outputs:
+- label: sinr
+  domain: stream
+  dtype: float
+  vlen: ${ n_users }
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_users <= 4096 }
+- ${ (frame.n_uplink if direction == 'uplink' else frame.n_downlink_data) > 0 }
+- ${ skip >= 0 }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: mmimo.symbol_probe(${frame}, ${n_users}, ${direction}, ${constellation}, seed=${seed}, skip=${skip}, print_result=${print_result})
+
+documentation: |-
+  Holds received symbols against those of a Symbol Source or of Simulated Users with the same constellation and seed. It gives the uncoded bit error rate, and the spectral efficiency in bit/s/Hz net of pilots.
+
+  sinr: each user's measured SINR in each frame, (K,), linear.
+
+file_format: 1

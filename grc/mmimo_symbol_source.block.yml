@@ -1,0 +1,53 @@
+id: mmimo_symbol_source
+label: Symbol Source
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame format
+  dtype: raw
+  default: frame
+- id: n_users
+  label: Users
+  dtype: int
+  default: plan.n_users
+- id: direction
+  label: Direction
+  dtype: string
+  default: uplink
+  options: [uplink, downlink]
+  option_labels: [Uplink, Downlink]
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: qpsk
+  options: [qpsk, 16qam]
+  option_labels: [QPSK, 16-QAM]
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: part
+
+outputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_users }
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_users <= 4096 }
+- ${ (frame.n_uplink if direction == 'uplink' else frame.n_downlink_data) > 0 }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: mmimo.symbol_source(${frame}, ${n_users}, ${direction}, ${constellation}, seed=${seed})
+
+documentation: |-
+  Endless unit-power test data for each user. A Symbol Probe with the same parameters knows it, provided that the sender starts at frame 0 and skips no frame.
+
+file_format: 1

@@ -1,0 +1,78 @@
+id: mmimo_uplink_detector
+label: Uplink Detector
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: plan
+  label: Pilot plan
+  dtype: raw
+  default: plan
+- id: frame
+  label: Frame format
+  dtype: raw
+  default: frame
+- id: n_antennas
+  label: Antennas
+  dtype: int
+  default: '128'
+- id: method
+  label: Detector
+  dtype: string
+  default: mmse
+  options: [mmse, zf, mrc]
+  option_labels: [MMSE, Zero forcing, Maximum ratio]
+
+inputs:
+- label: H
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
+- label: data
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * max(frame.n_uplink, 1) }
+- label: error_var
+  domain: stream
+  dtype: float
+  vlen: ${ frame.n_carriers * plan.n_users }
+  optional: true
+- id: plan
+  domain: message
+  optional: true
+
+outputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ plan.n_users }
+- label: sinr
+  domain: stream
+  dtype: float
+  vlen: ${ plan.n_users }
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_antennas <= 4096 }
+- ${ plan.n_pilots == frame.n_pilots }
+- ${ frame.n_uplink > 0 }
+- ${ method != 'zf' or plan.active.sum() <= n_antennas }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method})
+  callbacks:
+  - set_method(${method})
+
+documentation: |-
+  Separates the users' uplink data. Each output has one user's unbiased, unit-power symbols, ready for a Constellation Decoder. An idle user gets zeros.
+
+  Zero forcing needs an estimate whose rank is the number of users. One frame of fewer pilots than users does not give that.
+
+  error_var: the estimator's error variance. Without it the estimate counts as exact.
+  sinr: each user's SINR in each frame, (K,), linear.
+
+file_format: 1

@@ -1,0 +1,134 @@
+id: mmimo_uplink_receiver
+label: Uplink Receiver
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: plan
+  label: Pilot plan
+  dtype: raw
+  default: plan
+- id: frame
+  label: Frame format
+  dtype: raw
+  default: frame
+- id: n_antennas
+  label: Antennas
+  dtype: int
+  default: '128'
+- id: estimator
+  label: Estimator
+  dtype: string
+  default: lmmse
+  options: [lmmse, auto, tracking, spatial, data_aided, evd, conventional, ls]
+  option_labels: [LMMSE (the paper's), Auto (time and space), Tracking (time), Spatial (space), Data-aided, Eigenvalue method, Conventional, Least squares]
+- id: detector
+  label: Detector
+  dtype: string
+  default: mmse
+  options: [mmse, zf, mrc]
+  option_labels: [MMSE, Zero forcing, Maximum ratio]
+- id: timing
+  label: Timing
+  dtype: string
+  default: start
+  options: [start, clock, preamble]
+  option_labels: [First sample, Radio clock, Preamble]
+- id: array_shape
+  label: Array (columns, rows)
+  dtype: raw
+  default: None
+  hide: part
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: qpsk
+  options: [qpsk, 16qam]
+  option_labels: [QPSK, 16-QAM]
+  hide: part
+- id: full_scale
+  label: Full scale (0 for none)
+  dtype: real
+  default: '0'
+  hide: part
+- id: sample_rate
+  label: Sample rate (Hz; 0 for tags)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_antennas }
+- id: plan
+  domain: message
+  optional: true
+
+outputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ plan.n_users }
+- label: sinr
+  domain: stream
+  dtype: float
+  vlen: ${ plan.n_users }
+  optional: true
+- label: H
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
+  optional: true
+- label: error_var
+  domain: stream
+  dtype: float
+  vlen: ${ frame.n_carriers * plan.n_users }
+  optional: true
+- label: H_ahead
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_antennas <= 4096 }
+- ${ plan.n_pilots == frame.n_pilots }
+- ${ frame.n_uplink > 0 }
+- ${ timing != 'preamble' or frame.preamble }
+- ${ array_shape is None or array_shape[0] * array_shape[1] == n_antennas }
+- ${ full_scale >= 0 and sample_rate >= 0 }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: |-
+    mmimo.uplink_receiver(
+        ${plan},
+        ${frame},
+        ${n_antennas},
+        ${estimator},
+        ${detector},
+        timing=${timing},
+        full_scale=${full_scale} or None,
+        sample_rate=${sample_rate} or None,
+        array_shape=${array_shape},
+        constellation=${constellation},
+    )
+  callbacks:
+  - set_estimator(${estimator})
+  - set_detector(${detector})
+
+documentation: |-
+  The station's whole receive side: Frame Gatherer, Channel Estimator and Uplink Detector, whose pages explain the parameters. The antennas' samples go in, and each user's unit-power data symbols come out.
+
+  Estimator and detector can be changed while the flowgraph runs.
+
+  sinr: each user's SINR in each frame, (K,), linear.
+  H, error_var: the channel estimate, (M, K), and its error variance, (K,).
+  H_ahead: the channel predicted for the frame's downlink, for the Downlink Precoder.
+
+file_format: 1
