@@ -1,0 +1,97 @@
+"""``mmimo demo``."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from mmimo import checks
+from mmimo.cli.output import print_table
+from mmimo.design import design_pilots
+from mmimo.frame import FrameFormat
+from mmimo.paper import PAPER_ANTENNAS, PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
+from mmimo.plots.canvas import check_picture_name, save_picture
+from mmimo.plots.demo import demo_figure
+
+FRAME = FrameFormat(PAPER_PILOTS, n_uplink=184)
+LEARNING_FRAMES = 100
+CHANNELS = {
+    "new in every frame": {"model": "rayleigh"},
+    # 3 km/h at 3.5 GHz, with a frame each millisecond.
+    "users at 3 km/h": {"model": "time_varying", "doppler": 0.0097},
+}
+FAST, SLOW = CHANNELS
+
+
+class Case(NamedTuple):
+    channel: str
+    label: str
+    design: str
+    estimator: str
+    hopping: bool = False
+
+
+CASES = (
+    Case(FAST, "reuse, conventional", "reuse", "conventional"),
+    Case(FAST, "reuse, LMMSE", "reuse", "lmmse"),
+    Case(FAST, "Algorithm I, LMMSE (the paper)", "iterative", "lmmse"),
+    Case(SLOW, "Algorithm I, LMMSE (the paper)", "iterative", "lmmse"),
+    Case(SLOW, "hopping, auto", "optimal", "auto", hopping=True),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", default="out/demo.png", metavar="FILE", help="the plot (out/demo.png)")
+    add("--frames", type=int, default=1000, metavar="F", help="for each method (1000)")
+    add("--seed", type=int, default=0)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    check_picture_name(arguments.output)
+    n_frames = checks.integer("--frames", arguments.frames, 2, 1 << 40)
+    Path(arguments.output).parent.mkdir(parents=True, exist_ok=True)
+    results = [_simulate(case, n_frames, arguments.seed) for case in CASES]
+
+    print(
+        f"{PAPER_ANTENNAS} antennas, {PAPER_GAINS.size} users, {PAPER_PILOTS} pilot symbols, "
+        f"{PAPER_SNR_DB:g} dB; {n_frames} frames of each through GNU Radio\n"
+    )
+    rows = [
+        [
+            case.channel,
+            case.label,
+            f"{result['wsmse']:.4f}"
+            + (f" +- {result['standard_error']:.4f}" if case.channel == FAST else " " * 10),
+            f"{result['wsmse_theory']:.4f}",
+            f"{100 * result['uplink']['bit_error_rate']:.1f} %",
+        ]
+        for case, result in zip(CASES, results, strict=True)
+    ]
+    print_table(["channel", "pilots, estimator", "error (WSMSE)", "theory", "QPSK BER"], rows, 2)
+    print(f"\nFrom one frame alone, no pilots do better than {results[0]['bound']:.4f}.")
+
+    panels: dict[str, dict[str, Any]] = {channel: {} for channel in CHANNELS}
+    for case, result in zip(CASES, results, strict=True):
+        panels[case.channel][case.label] = result
+    save_picture(demo_figure(PAPER_GAINS, panels), arguments.output)
+    print(f"The plot is {arguments.output}")
+
+
+def _simulate(case: Case, n_frames: int, seed: int) -> dict[str, Any]:
+    from mmimo.flowgraphs.simulation import Simulation
+
+    noise_var = 10 ** (-PAPER_SNR_DB / 10)
+    plan = design_pilots(
+        PAPER_GAINS, PAPER_PILOTS, noise_var, method=case.design, hopping=case.hopping
+    )
+    skip = LEARNING_FRAMES if case.channel == SLOW else 0
+    return Simulation(
+        plan,
+        FRAME,
+        PAPER_ANTENNAS,
+        n_frames + skip,
+        estimator=case.estimator,
+        channel=CHANNELS[case.channel],
+        skip=skip,
+        seed=seed,
+    ).measure(case.label)
