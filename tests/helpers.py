@@ -3,10 +3,13 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from mmimo.kernel import native
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -32,6 +35,16 @@ def relative_error(actual, expected):
     assert np.shape(actual) == np.shape(expected)
     expected = np.asarray(expected, complex)
     return np.linalg.norm(actual - expected) / np.linalg.norm(expected)
+
+
+@contextmanager
+def simd_path(name):
+    before = native.simd_path()
+    native.use_simd_path(name)
+    try:
+        yield
+    finally:
+        native.use_simd_path(before)
 
 
 def python(*words, timeout=100, env=None, **options):

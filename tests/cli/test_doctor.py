@@ -1,0 +1,25 @@
+import shutil
+
+from helpers import ROOT, command, python
+
+
+def test_a_missing_kernel_is_an_error_that_the_doctor_explains(tmp_path):
+    shutil.copytree(ROOT / "python", tmp_path / "python", ignore=shutil.ignore_patterns("*.so"))
+    env = {"PYTHONPATH": str(tmp_path / "python"), "HOME": str(tmp_path)}
+    block = python("-c", "import mmimo; mmimo.frame_gatherer(mmimo.FrameFormat(1), 1)", env=env)
+    assert "C++ kernel does not load" in block.stderr
+    doctor = command("doctor", env=env)
+    assert doctor.returncode == 1
+    assert "FAIL kernel" in doctor.stdout
+    assert "./run setup" in doctor.stdout
+
+
+def test_without_gnu_radio_the_mathematics_works_and_the_rest_says_why(tmp_path):
+    (tmp_path / "gnuradio.py").write_text("raise ImportError('absent', name='gnuradio')")
+    env = {"PYTHONPATH": str(tmp_path), "HOME": str(tmp_path)}
+    design = python("-c", "import mmimo; print(mmimo.design_pilots([1], 1, 1).wsmse)", env=env)
+    assert abs(float(design.stdout) - 0.5) < 1e-12
+    assert "needs GNU Radio" in command("simulate", env=env).stderr
+    doctor = command("doctor", env=env)
+    assert doctor.returncode == 1
+    assert "--system-site-packages" in doctor.stdout

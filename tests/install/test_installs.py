@@ -1,0 +1,95 @@
+"""The three installs, each used from outside the checkout by a user with an empty home."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from helpers import ROOT
+
+pytestmark = [pytest.mark.install, pytest.mark.timeout(600)]
+SYSTEM_PYTHON = Path(sys.executable).resolve()
+WHICH_NUMPY = "import numpy; print(numpy.__version__, numpy.__file__)"
+
+
+def shell(*words, env=None, cwd="/"):
+    result = subprocess.run(
+        list(map(str, words)), capture_output=True, text=True, env=env, cwd=cwd, timeout=500
+    )
+    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+    return result.stdout
+
+
+@pytest.fixture(scope="module")
+def clone(tmp_path_factory):
+    """A repository of the files as they are now."""
+    folder = tmp_path_factory.mktemp("source") / "gr-mmimo"
+    parts = ("apps", "cmake", "grc", "include", "lib", "python")
+    for name in parts:
+        ignored = shutil.ignore_patterns("*.so", "__pycache__")
+        shutil.copytree(ROOT / name, folder / name, ignore=ignored)
+    for name in ("CMakeLists.txt", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, folder)
+    shell("git", "init", "-q", cwd=folder)
+    shell("git", "add", ".", cwd=folder)
+    author = "-c", "user.name=test", "-c", "user.email=test@localhost"
+    shell("git", *author, "commit", "-qm", "All files", cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def building():
+    """With ccache, the three builds share the compiling that ./run has done."""
+    env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    if shutil.which("ccache"):
+        env |= {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache"}
+    return env
+
+
+def new_venv(folder):
+    shell(SYSTEM_PYTHON, "-m", "venv", "--system-site-packages", folder)
+    return folder / "bin"
+
+
+def use(programs, home):
+    env = {"HOME": str(home), "PATH": os.environ["PATH"]}
+    words = "simulate", "--antennas", 8, "--frames", 100, "--downlink", 0, "--json"
+    result = json.loads(shell(programs / "mmimo", *words, env=env))
+    assert result["wsmse"] == pytest.approx(0.5484, abs=0.03)
+
+    assert "warn" not in shell(programs / "mmimo", "doctor", "--fix", env=env)
+    flowgraph = programs.parent / "share/gnuradio/examples/mmimo/simulation.grc"
+    shell("grcc", "-o", home, flowgraph, env=env)
+    assert "WSMSE 0.5" in shell(SYSTEM_PYTHON, home / "simulation.py", env=env)
+    where = shell(SYSTEM_PYTHON, "-c", "import mmimo; print(mmimo.__file__)", env=env)
+    assert Path(where.strip()).resolve().is_relative_to(programs.parent)
+    for python in (SYSTEM_PYTHON, *programs.glob("python")):
+        assert shell(python, "-c", WHICH_NUMPY, env=env).split() == [np.__version__, np.__file__]
+
+
+def test_cmake_install(clone, building, tmp_path):
+    build, prefix = tmp_path / "build", tmp_path / "prefix"
+    options = "-G", "Ninja", f"-DCMAKE_INSTALL_PREFIX={prefix}"
+    shell("cmake", "-S", clone, "-B", build, *options, env=building)
+    shell("cmake", "--build", build, env=building)
+    shell("cmake", "--install", build)
+    shutil.rmtree(build)
+    use(prefix / "bin", tmp_path)
+
+
+def test_wheel(clone, building, tmp_path):
+    programs = new_venv(tmp_path / "venv")
+    shell(programs / "pip", "wheel", "--no-deps", "-w", tmp_path, clone, env=building)
+    shell(programs / "pip", "install", *tmp_path.glob("gr_mmimo-*.whl"), env=building)
+    use(programs, tmp_path)
+
+
+def test_pip_install_from_git(clone, building, tmp_path):
+    programs = new_venv(tmp_path / "venv")
+    shell(programs / "pip", "install", f"git+{clone.as_uri()}", env=building)
+    use(programs, tmp_path)
