@@ -74,7 +74,8 @@ def _table(plan: PilotPlan) -> list[str]:
         error = f"{plan.nmse[user]:.4g}" if plan.active[user] else "idle"
         lines.append(
             f"{user:4}  {10 * np.log10(plan.gains[user]):7.2f}  {plan.powers[user]:9.4g}  "
-            f"{error:>9}  {plan.papr_db[user]:7.1f}" + (f"  {plan.names[user]}" if plan.names else "")
+            f"{error:>9}  {plan.papr_db[user]:7.1f}"
+            + (f"  {plan.names[user]}" if plan.names else "")
         )
     if users.size < plan.n_users:
         lines.append(f"These are the {users.size} worst; -o users.csv lists all {plan.n_users}.")

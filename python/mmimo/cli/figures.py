@@ -32,7 +32,9 @@ def run(arguments: argparse.Namespace) -> None:
     seed = checks.seed(arguments.seed)
     folder = Path(path_name(arguments.output))
     folder.mkdir(parents=True, exist_ok=True)
-    note = f"K = {PAPER_GAINS.size}, M = {PAPER_ANTENNAS}. Lines: theory. Markers: {n_draws:,} draws"
+    note = (
+        f"K = {PAPER_GAINS.size}, M = {PAPER_ANTENNAS}. Lines: theory. Markers: {n_draws:,} draws"
+    )
 
     def save(name: str, rows: list[Any], draw: Any) -> None:
         picture, table = folder / f"{name}.{arguments.format}", folder / f"{name}.csv"

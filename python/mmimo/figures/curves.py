@@ -63,7 +63,9 @@ def convergence(draws: Draws, seed: int) -> list[Step]:
     steps = []
     for snr_db in CONVERGENCE_SNRS_DB:
         for start in STARTS:
-            plan = _plan(snr_db, PAPER_PILOTS, method="iterative", init=start, max_sweeps=0, seed=seed)
+            plan = _plan(
+                snr_db, PAPER_PILOTS, method="iterative", init=start, max_sweeps=0, seed=seed
+            )
             for update in range(N_UPDATES + 1):
                 measured = draws.wsmse(plan, "lmmse")
                 steps.append(Step(snr_db, start, update, plan.wsmse, *measured, plan.bound))

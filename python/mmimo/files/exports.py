@@ -57,4 +57,10 @@ def _write_csv(plan: PilotPlan, path: str | os.PathLike[str]) -> None:
     write_csv(path, header, zip(*columns, strict=True))
 
 
-_WRITERS = {"": PilotPlan.save, ".json": PilotPlan.save, ".npy": _write_npy, ".mat": _write_mat, ".csv": _write_csv}
+_WRITERS = {
+    "": PilotPlan.save,
+    ".json": PilotPlan.save,
+    ".npy": _write_npy,
+    ".mat": _write_mat,
+    ".csv": _write_csv,
+}

@@ -9,9 +9,10 @@ import numpy as np
 from mmimo import checks
 from mmimo.checks import InputError
 from mmimo.files.atomic import replacing
+from mmimo.files.json_fields import check_kind, complex_matrix, matrix, vector
 from mmimo.files.strict_json import parse_json
 from mmimo.files.text import decode, path_name, read_bytes
-from mmimo.limits import MAX_HOPS, MAX_PILOTS, MAX_USERS
+from mmimo.limits import MAX_HOPS, MAX_PILOTS
 from mmimo.plan import PilotPlan
 from mmimo.plan_checks import MAX_HISTORY
 
@@ -77,20 +78,17 @@ def _parse(text: str) -> PilotPlan:
     if len(text) > MAX_PLAN_BYTES:
         raise InputError(f"it is larger than the limit of {MAX_PLAN_BYTES >> 20} MiB")
     fields = parse_json(text)
-    _check_kind(fields)
-    real, imag = (_matrix(fields, name, MAX_PILOTS) for name in ("pilots_real", "pilots_imag"))
-    if real.shape != imag.shape:
-        raise InputError(f"pilots_real is {real.shape}, but pilots_imag is {imag.shape}")
+    check_kind(fields, "plan", VERSION, _REQUIRED)
     given = {name: value for name, value in fields.items() if value is not None}
     plan = PilotPlan(
-        np.stack([real, imag], axis=-1).view(np.complex128)[..., 0],  # a sum would lose -0
-        _vector(fields["gains"], "gains"),
-        _vector(fields["powers"], "powers"),
+        complex_matrix(fields, "pilots", MAX_PILOTS),
+        vector(fields["gains"], "gains"),
+        vector(fields["powers"], "powers"),
         fields["noise_var"],
         active=_optional(given, "active", bool),
         method=given.get("method", "given"),
-        history=_vector(given.get("history", []), "history", MAX_HISTORY),
-        hops=_matrix(given, "hops", MAX_HOPS) if "hops" in given else None,
+        history=vector(given.get("history", []), "history", MAX_HISTORY),
+        hops=matrix(given, "hops", MAX_HOPS) if "hops" in given else None,
         names=given.get("names"),
         power_limits=_optional(given, "power_limits", float),
     )
@@ -102,41 +100,5 @@ def _parse(text: str) -> PilotPlan:
     return plan
 
 
-def _check_kind(fields: Any) -> None:
-    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
-        raise InputError(f'it is not a plan: it lacks "format": "{FORMAT}"')
-    version = fields.get("version")
-    if type(version) is not float or not version.is_integer() or version < 1:
-        raise InputError(f"its version is {checks.shown(version)}; it must be {VERSION}")
-    if version > VERSION:
-        raise InputError(
-            f"it has format version {version:g}, and this gr-mmimo reads up to version "
-            f"{VERSION}; update gr-mmimo"
-        )
-    for name in _REQUIRED:
-        if name not in fields:
-            raise InputError(f'it lacks "{name}"')
-
-
-def _vector(values: Any, name: str, most: int = MAX_USERS, kind: type = float) -> np.ndarray:
-    """Checks the types first: NumPy would widen every entry to the longest string among them."""
-    if type(values) is not list or len(values) > most or not set(map(type, values)) <= {kind}:
-        wanted = "numbers" if kind is float else "true or false values"
-        raise InputError(
-            f"{name} is {checks.shown(values)}; it must be a list of at most {most} {wanted}"
-        )
-    return np.array(values, dtype=kind)
-
-
 def _optional(fields: dict[str, Any], name: str, kind: type) -> Any:
-    return _vector(fields[name], name, kind=kind) if name in fields else None
-
-
-def _matrix(fields: dict[str, Any], name: str, most_rows: int) -> np.ndarray:
-    values = fields[name]
-    if type(values) is not list or not 1 <= len(values) <= most_rows:
-        raise InputError(f"{name} is {checks.shown(values)}; it must be 1 to {most_rows} rows")
-    rows = [_vector(row, f"{name}[{index}]") for index, row in enumerate(values)]
-    if len({row.size for row in rows}) > 1:
-        raise InputError(f"the rows of {name} differ in length")
-    return np.array(rows)
+    return vector(fields[name], name, kind=kind) if name in fields else None

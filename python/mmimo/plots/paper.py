@@ -51,7 +51,9 @@ def convergence_picture(steps: list[Step], note: str) -> Any:
     figure, axes = new_figure(1, len(snrs), (11, 4.4))
     figure.suptitle(f"Algorithm I from three starts at N = 16; {note}")
     for panel, snr_db in zip(axes, snrs, strict=True):
-        for (start, label), colour, marker in zip(START_LABELS.items(), COLOURS, MARKERS, strict=False):
+        for (start, label), colour, marker in zip(
+            START_LABELS.items(), COLOURS, MARKERS, strict=False
+        ):
             own = [step for step in steps if (step.snr_db, step.start) == (snr_db, start)]
             _curve(panel, own, "update", label, colour, marker, every=8)
         panel.axhline(own[0].bound, color="k", linestyle="--", linewidth=1, label="bound")
