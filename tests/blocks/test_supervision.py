@@ -52,7 +52,7 @@ def endless(hook=None):
 def test_a_fault_ends_the_run_with_its_cause(hook):
     top = endless(hook)
     top.connect(blocks.null_source(1), blocks.null_sink(1))  # this part would never end
-    with pytest.raises(mmimo.BlockError, match="channel_estimator.*division by zero") as caught:
+    with pytest.raises(mmimo.BlockError, match=r"channel_estimator.*division by zero") as caught:
         run(top)
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
 

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy.special import erfc
 
 import mmimo
 from helpers import gaussian, shared_data
@@ -45,10 +46,11 @@ def test_both_directions_meet_the_zero_forcing_rates(simulate, tmp_path):
     powers = abs(filters / np.linalg.norm(filters, axis=2, keepdims=True) @ h) ** 2 / 4
     wanted = np.einsum("fkk->fk", powers)
     for direction, axis, share in (("uplink", 2, 96 / 200), ("downlink", 1, 92 / 200)):
-        rates = np.log2(1 + wanted / (powers.sum(axis) - wanted + 0.5))
-        expected = share * 4 * rates.mean()
+        sinr = wanted / (powers.sum(axis) - wanted + 0.5)
+        expected = share * 4 * np.log2(1 + sinr).mean()
         assert result[direction]["spectral_efficiency"] == pytest.approx(expected, rel=0.025)
-    assert 0.07 < result["uplink"]["bit_error_rate"] < result["downlink"]["bit_error_rate"] < 0.14
+        knowing_the_gain = erfc(np.sqrt(sinr / 2)).mean() / 2
+        assert 1 < result[direction]["bit_error_rate"] / knowing_the_gain < 1.25
 
 
 def test_a_seed_fixes_the_result(simulate):

@@ -14,6 +14,7 @@ from helpers import ROOT
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(600)]
 SYSTEM_PYTHON = Path(sys.executable).resolve()
+WERROR = f"-DMMIMO_WERROR={'ON' if os.environ.get('CI') else 'OFF'}"
 WHICH_NUMPY = "import numpy; print(numpy.__version__, numpy.__file__)"
 
 
@@ -43,12 +44,13 @@ def clone(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def building():
+def building(tmp_path_factory):
     """With ccache, the three builds share the compiling that ./run has done."""
     env = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
     if shutil.which("ccache"):
-        env |= {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache"}
-    return env
+        base = str(tmp_path_factory.getbasetemp())
+        env |= {"CMAKE_CXX_COMPILER_LAUNCHER": "ccache", "CCACHE_BASEDIR": base, "TMPDIR": base}
+    return env | {"SKBUILD_BUILD_DIR": "build/dev", "CMAKE_ARGS": WERROR}
 
 
 def new_venv(folder):
@@ -73,8 +75,8 @@ def use(programs, home):
 
 
 def test_cmake_install(clone, building, tmp_path):
-    build, prefix = tmp_path / "build", tmp_path / "prefix"
-    options = "-G", "Ninja", f"-DCMAKE_INSTALL_PREFIX={prefix}"
+    build, prefix = clone / "build/dev", tmp_path / "prefix"
+    options = "-G", "Ninja", WERROR, f"-DCMAKE_INSTALL_PREFIX={prefix}"
     shell("cmake", "-S", clone, "-B", build, *options, env=building)
     shell("cmake", "--build", build, env=building)
     shell("cmake", "--install", build)
