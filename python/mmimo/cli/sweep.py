@@ -1,0 +1,202 @@
+"""``mmimo sweep``: a grid of settings, on local cores or a Dask cluster."""
+
+import argparse
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from mmimo import checks
+from mmimo.channels import ReplayedChannel, load_channel
+from mmimo.channels.models import MODELS
+from mmimo.checks import InputError
+from mmimo.cli.output import print_json, print_table
+from mmimo.cli.plan_options import add_gain_options, gains_from_options
+from mmimo.cli.simulate import MODEL_OPTIONS, NEED_HOPPING
+from mmimo.design.designer import METHODS
+from mmimo.estimation.registry import ESTIMATORS
+from mmimo.files.tables import write_csv
+from mmimo.files.text import path_name
+from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_USERS
+from mmimo.link.constellations import CONSTELLATIONS
+from mmimo.link.detection import DETECTORS
+from mmimo.paper import PAPER_PILOTS, PAPER_SNR_DB
+from mmimo.plots.canvas import FORMATS, save_picture
+from mmimo.plots.sweep import sweep_picture, with_short_channels
+from mmimo.sweeps.cluster import run_on_cluster
+from mmimo.sweeps.grid import DEFAULT_FRAMES, grid_points
+from mmimo.sweeps.journal import Journal
+from mmimo.sweeps.local import run_locally, usable_cores
+from mmimo.sweeps.point import AXES, Point, Task
+from mmimo.sweeps.summary import summarise
+
+MAX_RUNS = 500_000
+MAX_FRAMES = 10**9
+MAX_WORKERS = 1024
+MAX_PRINTED_ROWS = 60
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "What is not given is as in the paper. The same command resumes a sweep."
+    add = parser.add_argument
+    add("-o", "--output", required=True, metavar="DIR", help="a folder, or a name ending in .csv")
+    add("--json", action="store_true", help="print the rows as JSON")
+    add("--across", choices=AXES, help="the plot's horizontal axis")
+    add("--format", choices=[name[1:] for name in FORMATS], default="png", help="of the plot")
+
+    group = parser.add_argument_group("the grid; each option takes several values")
+
+    def axis(flag: str, **options: Any) -> None:
+        group.add_argument(flag, nargs="+", action="extend", **options)
+
+    axis("--snr-db", type=float, metavar="S", help="mean pilot energy over noise")
+    axis("--pilots", type=int, metavar="N", help="pilot symbols in a frame")
+    axis("--users", type=int, metavar="K", help="the first K of the gains or of a channel file")
+    axis("--antennas", type=int, metavar="M", help="of a channel file, the first M")
+    axis("--channel", metavar="C", help=f"{', '.join(MODELS[:-1])}, or an .npz file")
+    axis("--estimator", choices=ESTIMATORS, metavar="E", help=", ".join(ESTIMATORS))
+    axis("--method", choices=METHODS, metavar="D", help=f"the design: {', '.join(METHODS)}")
+
+    add = parser.add_argument_group("at every point").add_argument
+    add("--runs", type=int, default=10, metavar="R", help="independent runs (default: 10)")
+    add("--frames", type=int, metavar="F", help=f"in a run ({DEFAULT_FRAMES}, or the file's)")
+    add("--skip", type=int, default=0, metavar="F", help="first frames to leave out of averages")
+    add("--hopping", action="store_true", help="for all estimators, not only those that need it")
+    add("--doppler", type=float, metavar="D", help="cycles per frame, for time_varying (0.01)")
+    add("--spread-deg", type=float, metavar="A", help="angular spread, for scattering (10)")
+    add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="a planar array's")
+    add("--detector", choices=DETECTORS, help="also detect the uplink data and count bit errors")
+    add("--uplink", type=int, default=184, metavar="T", help="uplink data symbols (184)")
+    add("--constellation", choices=CONSTELLATIONS, default="qpsk")
+    add("--seed", type=int, default=0, help="for every random choice")
+    add_gain_options(parser)
+
+    group_of_work = parser.add_argument_group("work")
+    add = group_of_work.add_mutually_exclusive_group().add_argument
+    add("--workers", type=int, metavar="W", help="local processes (default: one for each core)")
+    add("--scheduler", metavar="ADDRESS", help="a Dask scheduler, such as tcp://HOST:8786")
+    group_of_work.add_argument("--fresh", action="store_true", help="discard the earlier runs")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    table = _table_name(arguments)
+    axes = _axes(arguments)
+    recorded = {name: _load(name) for name in axes["channel"] if name not in MODELS[:-1]}
+    points = _points(arguments, axes, recorded)
+    n_runs = checks.integer("--runs", arguments.runs, 2, MAX_RUNS // len(points))
+    if arguments.workers is not None:
+        checks.integer("--workers", arguments.workers, 1, MAX_WORKERS)
+    # Every point's first run comes first, so that a setting that cannot work shows at once.
+    tasks = [Task(point, 0) for point in points]
+    tasks += [Task(point, number) for point in points for number in range(1, n_runs)]
+    table.parent.mkdir(parents=True, exist_ok=True)
+    with contextlib.closing(Journal(table.with_suffix(".jsonl"), arguments.fresh)) as journal:
+        _finish(tasks, journal, recorded, arguments)
+        rows = [summarise(point, journal.runs(point, n_runs)) for point in points]
+    write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
+    varied = [name for name in AXES if len(set(axes[name])) > 1]
+    picture = table.with_suffix(f".{arguments.format}")
+    save_picture(sweep_picture(with_short_channels(rows), varied, arguments.across), picture)
+    if arguments.json:
+        print_json(rows)
+    else:
+        _print_rows(with_short_channels(rows), varied)
+        print(f"\nsaved {table} and {picture}")
+
+
+def _table_name(arguments: argparse.Namespace) -> Path:
+    path = Path(path_name(arguments.output))
+    table = path if path.suffix.lower() == ".csv" else path / "sweep.csv"
+    if arguments.gains and table.exists() and table.samefile(arguments.gains):
+        raise InputError(f"-o {path} would overwrite the gain file; choose another name")
+    return table
+
+
+def _axes(arguments: argparse.Namespace) -> dict[str, Any]:
+    def counts(name: str, most: int) -> list[int]:
+        return [checks.integer(f"--{name}", n, 1, most) for n in getattr(arguments, name) or ()]
+
+    snrs = [checks.number("--snr-db", snr, -250, 250) + 0.0 for snr in arguments.snr_db or ()]
+    return {
+        "channel": arguments.channel or ["rayleigh"],
+        "estimator": arguments.estimator or ["lmmse"],
+        "method": arguments.method or ["optimal"],
+        "antennas": counts("antennas", MAX_ANTENNAS) or [None],
+        "users": counts("users", MAX_USERS) or [None],
+        "pilots": counts("pilots", MAX_PILOTS) or [PAPER_PILOTS],
+        "snr_db": snrs or [PAPER_SNR_DB],
+    }
+
+
+def _load(name: str) -> ReplayedChannel:
+    if not Path(path_name(name)).exists():
+        models = ", ".join(MODELS[:-1])
+        raise InputError(
+            f"--channel is {name!r}; it must be one of {models}, or a file that exists"
+        )
+    return load_channel(name)
+
+
+def _points(
+    arguments: argparse.Namespace, axes: dict[str, Any], recorded: dict[str, ReplayedChannel]
+) -> list[Point]:
+    for name, model in MODEL_OPTIONS.items():
+        if getattr(arguments, name) is not None and model not in axes["channel"]:
+            raise InputError(f"--{name.replace('_', '-')} needs --channel {model}")
+    frames, doppler, spread = arguments.frames, arguments.doppler, arguments.spread_deg
+    least_data = 1 if arguments.detector else 0
+    return grid_points(
+        axes,
+        recorded,
+        gains_from_options(arguments),
+        frames=None if frames is None else checks.integer("--frames", frames, 1, MAX_FRAMES),
+        hopping=ESTIMATORS if arguments.hopping else NEED_HOPPING,
+        skip=checks.integer("--skip", arguments.skip, 0, MAX_FRAMES),
+        uplink=checks.integer("--uplink", arguments.uplink, least_data, MAX_FRAME_SAMPLES),
+        constellation=arguments.constellation,
+        detector=arguments.detector,
+        array_shape=arguments.array_shape and tuple(arguments.array_shape),
+        doppler=0.01 if doppler is None else checks.number("--doppler", doppler, 0, 0.5),
+        spread_deg=10.0 if spread is None else checks.number("--spread-deg", spread, 0, 90),
+        seed=checks.seed(arguments.seed),
+    )
+
+
+def _finish(
+    tasks: list[Task],
+    journal: Journal,
+    recorded: dict[str, ReplayedChannel],
+    arguments: argparse.Namespace,
+) -> None:
+    """Does the runs that the journal lacks."""
+    missing = [task for task in tasks if task not in journal]
+    done = len(tasks) - len(missing)
+    if done:
+        print(f"mmimo: {done} of {len(tasks)} runs are done already", file=sys.stderr)
+    if not missing:
+        return
+    arrays = {name: channel.h for name, channel in recorded.items()}
+    if arguments.scheduler is None:
+        results = run_locally(missing, arrays, arguments.workers or usable_cores())
+    else:
+        results = run_on_cluster(missing, arrays, arguments.scheduler)
+    seconds = 0.1 if sys.stderr.isatty() else 10  # a batch job's log should stay short
+    bar = tqdm(total=len(tasks), initial=done, unit=" runs", leave=False, mininterval=seconds)
+    with contextlib.closing(results), bar:
+        for task, outcome in results:
+            journal.add(task, outcome)
+            bar.update()
+
+
+def _print_rows(rows: list[dict[str, Any]], varied: list[str]) -> None:
+    names = ["wsmse", "wsmse_low", "wsmse_high", "wsmse_theory", "bound", "bit_error_rate"]
+    names = [name for name in names if name in rows[0]]
+    lines = [
+        [*(str(row[name]) for name in varied), *(f"{row[name]:#.4g}" for name in names)]
+        for row in rows[:MAX_PRINTED_ROWS]
+    ]
+    print_table([*varied, *names], lines, sum(isinstance(rows[0][name], str) for name in varied))
+    if len(rows) > len(lines):
+        print(f"These are the first {len(lines)} of {len(rows)} rows.")

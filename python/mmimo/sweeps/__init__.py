@@ -1,0 +1,1 @@
+"""Studies over a grid of settings, on local cores or a Dask cluster."""

@@ -1,0 +1,69 @@
+"""One setting of a study, and one run of it."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from mmimo import __version__
+
+AXES = ("channel", "estimator", "method", "antennas", "users", "pilots", "snr_db")
+
+
+@dataclass(frozen=True)
+class Point:
+    """All that a run's result depends on. The first fields are the ``AXES``.
+
+    ``channel`` is a model or a file's name. ``recording`` is a fingerprint of that file's array.
+    """
+
+    channel: str
+    estimator: str
+    method: str
+    antennas: int
+    users: int
+    pilots: int
+    snr_db: float
+    gains: tuple[float, ...]
+    powers: tuple[float, ...]
+    hopping: bool
+    frames: int
+    skip: int
+    uplink: int
+    constellation: str
+    detector: str | None
+    array_shape: tuple[int, int] | None
+    doppler: float
+    spread_deg: float
+    recording: str | None
+    seed: int
+    version: str = __version__
+
+    @property
+    def axes(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in AXES}
+
+    @cached_property
+    def key(self) -> str:
+        """The name of its runs in the journal. Moving a channel file does not change it."""
+        fields = {**vars(self), "channel": self.recording or self.channel}
+        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:24]
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name} {value}" for name, value in self.axes.items())
+
+
+class Task(NamedTuple):
+    point: Point
+    run: int
+
+
+class Outcome(NamedTuple):
+    """Means over one run. ``bit_error_rate`` is None if nothing was detected."""
+
+    wsmse: float
+    wsmse_theory: float
+    bound: float
+    worst_nmse: float
+    bit_error_rate: float | None
