@@ -1,0 +1,79 @@
+id: mmimo_frame_gatherer
+label: Frame Gatherer
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: frame
+  label: Frame format
+  dtype: raw
+  default: frame
+- id: n_antennas
+  label: Antennas
+  dtype: int
+  default: '128'
+- id: timing
+  label: Timing
+  dtype: string
+  default: start
+  options: [start, clock, preamble]
+  option_labels: [First sample, Radio clock, Preamble]
+- id: full_scale
+  label: Full scale (0 for none)
+  dtype: real
+  default: '0'
+  hide: part
+- id: sample_rate
+  label: Sample rate (Hz; 0 for tags)
+  dtype: real
+  default: '0'
+  hide: part
+
+inputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_antennas }
+
+outputs:
+- label: Y
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * frame.n_pilots }
+- label: data
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * max(frame.n_uplink, 1) }
+  multiplicity: ${ int(frame.n_uplink > 0) }
+  optional: true
+- label: noise
+  domain: stream
+  dtype: float
+  multiplicity: ${ int(frame.guard > 0 or frame.fft_size is not None) }
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_antennas <= 4096 }
+- ${ timing != 'preamble' or frame.preamble }
+- ${ full_scale >= 0 and sample_rate >= 0 }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None)
+
+documentation: |-
+  Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in. A lost frame gives no items, and the next item has a frame_index tag.
+
+  Timing: with First sample, the first sample starts frame 0. With Radio clock, frame f starts at device time f * n_samples / rate, by each port's own rx_time tags. With Preamble, frames are found by correlation.
+  Full scale: frames that reach it are reported as clipped, and passed on. A USRP's is 1.
+  Sample rate: for streams that have rx_time tags but no rx_rate.
+
+  Y: the received pilots, (M, N) for each frame and subcarrier.
+  data: the received uplink data, (M, T).
+  noise: the noise variance, linear, measured in the guard or the empty subcarriers. Connect data too, if only to a Null Sink.
+  status: lost frames, clipping, NaN, stalled and silent ports, retunes.
+
+file_format: 1
