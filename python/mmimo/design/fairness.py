@@ -108,7 +108,7 @@ def _balanced(received: np.ndarray, limits: np.ndarray) -> np.ndarray:
     unit = _at(received, np.ones(limits.size))
     n_groups, groups = connected_components(abs(unit.conj().T @ unit) > 1e-9, directed=False)
     snrs = _snrs(received)
-    for _ in range(affordable_steps(*unit.shape, 500)):
+    for _ in range(affordable_steps(len(unit), limits.size, 500)):
         known = _whitened(unit * np.sqrt(snrs))[1]
         wanted = snrs * np.sqrt((1 - known) / known)  # half steps, since whole ones can oscillate
         excess = np.zeros(n_groups)
@@ -145,7 +145,7 @@ def _refined(received: np.ndarray, limits: np.ndarray, *, flat: bool) -> np.ndar
         parts = [turned.imag] if flat else [sideways.real, sideways.imag]
         return badness.max() + np.log(weights.sum()) / sharpness, np.vstack([*parts, radial])
 
-    steps = affordable_steps(*received.shape, STEPS)
+    steps = affordable_steps(size, limits.size, STEPS)
     for sharpness in SHARPNESSES:  # noqa: B007
         point = descend(softly_worst, point, steps, bounds=(low, high))
     return unpack(point)[0]

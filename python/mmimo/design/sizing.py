@@ -4,6 +4,7 @@ import bisect
 import functools
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from mmimo import checks
@@ -26,11 +27,12 @@ def pilots_needed(
     energies = (users.gains * users.powers)[users.active]
     if not energies.size:
         return 1
+    options["hopping"] = False  # it costs time and changes no error
     worst = options.get("power_control", False)
 
     @functools.cache
     def error(n_pilots: int) -> float:
-        plan = design_pilots(gains, n_pilots, noise_var, powers, **options | {"hopping": False})
+        plan = design_pilots(gains, n_pilots, noise_var, powers, **options)
         return float(plan.nmse[plan.active].max()) if worst else plan.wsmse
 
     choices = range(1, min(energies.size, MAX_PILOTS) + 1)
@@ -39,6 +41,10 @@ def pilots_needed(
         choices, True, key=lambda n: wsmse_bound(energies, n, users.noise_var) <= goal
     )
     choices = choices[min(skipped, len(choices) - 1) :]
+    if options.get("method") == "reuse" and not worst:
+        # One more symbol can put two strong users on one pilot, so bisection would miss the least.
+        reaching = (n for n in choices if _reuse_wsmse(energies, n, users.noise_var) <= goal)
+        choices = range(next(reaching, choices[-1]), choices.stop)
     if error(choices[0]) <= goal:
         return choices[0]
     if error(choices[-1]) > goal:
@@ -47,3 +53,9 @@ def pilots_needed(
             f"{error(choices[-1]):.6g}{' for the worst user' if worst else ''}; raise the SNR"
         )
     return choices[bisect.bisect_left(choices, True, key=lambda n: error(n) <= goal)]
+
+
+def _reuse_wsmse(energies: np.ndarray, n_pilots: int, noise_var: float) -> float:
+    levels = np.bincount(np.arange(energies.size) % n_pilots, energies)
+    unresolved = np.sum(noise_var / (levels + noise_var))
+    return float((energies.size - levels.size + unresolved) / energies.size)

@@ -5,6 +5,7 @@ import io
 import os
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from mmimo.files.atomic import replacing
 
@@ -33,7 +34,7 @@ def write_csv(
     # A spreadsheet that splits at semicolons must not find the start of a formula inside a name.
     quote = any(isinstance(cell, str) and ";" in cell for line in lines for cell in line)
     buffer = io.StringIO()
-    quoting = csv.QUOTE_NONNUMERIC if quote else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONNUMERIC if quote else csv.QUOTE_MINIMAL
     csv.writer(buffer, lineterminator="\n", quoting=quoting).writerows(lines)
     text = buffer.getvalue()
     with replacing(path) as file:

@@ -36,7 +36,8 @@ def run_locally(
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
     pool = futures.ProcessPoolExecutor(n_workers, context, _start_worker, (recorded, lifeline))
-    waiting, running = iter(tasks), {}
+    waiting = iter(tasks)
+    running: dict[futures.Future[Outcome], Task] = {}
     with pool, lifeline, held:
         try:
             while True:
@@ -54,7 +55,7 @@ def run_locally(
             ) from None
 
 
-def _submit(pool: futures.Executor, task: Task) -> "futures.Future[Outcome]":
+def _submit(pool: futures.Executor, task: Task) -> futures.Future[Outcome]:
     """A worker that starts here inherits the mask, and so leaves Ctrl-C to its parent."""
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
