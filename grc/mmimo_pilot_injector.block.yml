@@ -62,6 +62,13 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: wait_for_plan
+    label: Wait for a plan
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 
 inputs:
 -   label: data
@@ -115,6 +122,7 @@ templates:
             % endif
             timing_advance=${timing_advance},
             full_scale=${full_scale} or None,
+            wait_for_plan=${wait_for_plan},
         )
 
 documentation: |-
@@ -125,5 +133,7 @@ documentation: |-
     Clock: the ID of the USRP sink. Bursts then start from its time, and are made Lead seconds before they leave. No burst leaves before Start time.
 
     Full scale: scales the samples down to stay within it, by the same factor for all users. A USRP's is 1.
+
+    Wait for a plan: stay silent until the Pilot Controller's plan arrives. A user that joins a running station must, as its own may be out of date.
 
 file_format: 1

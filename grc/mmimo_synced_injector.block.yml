@@ -56,6 +56,13 @@ parameters:
     dtype: real
     default: '0'
     hide: part
+-   id: wait_for_plan
+    label: Wait for a plan
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
 
 inputs:
 -   label: rx
@@ -111,6 +118,7 @@ templates:
             averaging=${averaging},
             timing_advance=${timing_advance},
             full_scale=${full_scale} or None,
+            wait_for_plan=${wait_for_plan},
         )
 
 documentation: |-
@@ -123,5 +131,7 @@ documentation: |-
     Largest offset: the carrier offset to search. Averaging: longer bears more noise, shorter follows a wandering oscillator.
 
     Full scale: scales the samples down to stay within it, by the same factor for all users. A USRP's is 1.
+
+    Wait for a plan: stay silent until the Pilot Controller's plan arrives. A user that joins a running station must, as its own may be out of date.
 
 file_format: 1

@@ -6,6 +6,7 @@ Run as a script, it prints the figures of docs/testbed.md.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 import air
 import mmimo
@@ -71,3 +72,29 @@ def compare(seed, n_frames=160, n_pilots=4, beacon_amplitude=1.0, ppm=2.0):
     best = air.wsmse(ideal, truth, GAINS)
     loss_db = 10 * np.log10(air.wsmse(real, seen, GAINS) / best)
     return Comparison(loss_db, best, plan.wsmse, len(real), delays)
+
+
+def error_with_offsets(plan, offsets):
+    """The LMMSE's WSMSE for the channel at the pilots' middle. Offsets are in cycles per symbol."""
+    times = np.arange(plan.n_pilots) - (plan.n_pilots - 1) / 2
+    sent = plan.pilots.conj() * np.exp(2j * np.pi * np.outer(times, offsets))
+    leaked = plan.gains @ abs(sent.T @ plan.combiners - np.eye(plan.n_users)) ** 2
+    return np.mean((leaked + plan.noise_var * (abs(plan.combiners) ** 2).sum(axis=0)) / plan.gains)
+
+
+def bearable_turns(plan):
+    """The turns over the pilots that cost 0.5 dB, with users off in alternate directions."""
+    unit = (-1) ** np.arange(plan.n_users) / plan.n_pilots
+    return brentq(lambda x: error_with_offsets(plan, x * unit) - 10**0.05 * plan.wsmse, 0, 1)
+
+
+if __name__ == "__main__":
+    losses = [compare(seed).loss_db for seed in range(10)]
+    print(f"loss after beacon lock: median {np.median(losses):.2f} dB, worst {max(losses):.2f} dB")
+    for n_pilots in (16, 32):
+        for snr_db in (10, 20, 30):
+            noise_var = 10 ** (-snr_db / 10)
+            plan = mmimo.design_pilots(
+                mmimo.PAPER_GAINS, n_pilots, noise_var, method="constant_modulus"
+            )
+            print(f"N = {n_pilots}, {snr_db} dB: {bearable_turns(plan):.3f} turns")

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pmt
-from gnuradio import blocks, gr
 
 import mmimo
+from gnuradio import blocks, gr
 from mmimo.blocks.runtime.messages import from_message
 
 TIMEOUT = 40

@@ -3,13 +3,13 @@
 import shutil
 from contextlib import ExitStack, closing
 
-import air
 import numpy as np
 import pytest
+
+import air
+import mmimo
 from helpers import ROOT, python
 from virtual_radio import Radio, build_plugin, isolation
-
-import mmimo
 
 FRAME = mmimo.FrameFormat(4, 8, guard=2, fft_size=64, cp_len=16, beacon=True)
 PERIOD = FRAME.n_samples
@@ -68,11 +68,13 @@ def test_users_on_a_shared_clock_are_estimated_before_and_after_an_overflow(star
     assert ["after its time" in user.log for user in users] == [True, False, False, False]
     assert [len(user.bursts()) for user in users] == [149, 150, 150, 150]
     for user in users:
-        assert {(t % PERIOD, len(burst)) for t, burst in user.bursts()} == {(0, FRAME.uplink_end)}
+        assert {(t % PERIOD, len(burst)) for t, burst in user.bursts(EPOCH)} == {
+            (0, FRAME.uplink_end)
+        }
         assert max(abs(burst.view("f4")).max() for _, burst in user.bursts()) <= 1
 
     taps = air.rayleigh_taps(rng, N_ANTENNAS, GAINS)
-    heard = hear(rng, [air.lay_out(user.bursts(), 200 * PERIOD) for user in users], taps)
+    heard = hear(rng, [air.lay_out(user.bursts(EPOCH), 200 * PERIOD) for user in users], taps)
     overflow = (130 * PERIOD + 100, 133 * PERIOD + 7)
     station.receive(heard, (80 * PERIOD - 500, overflow[0]), (overflow[1], 200 * PERIOD))
     assert station.wait() == 0, station.log

@@ -3,13 +3,13 @@ import time
 import numpy as np
 import pmt
 import pytest
-from flows import Messages, Sink, feed, run, source, tag, time_tags
-from gnuradio import blocks, gr
-from helpers import gaussian, qpsk
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mmimo
+from flows import Messages, Sink, feed, run, source, tag, time_tags
+from gnuradio import blocks, gr
+from helpers import gaussian, qpsk
 from mmimo.waveform.marker import PREAMBLE
 
 UNIX_TICK = 1_800_000_000 * 1_000_000

@@ -3,15 +3,15 @@ import itertools
 import numpy as np
 import pmt
 import pytest
+
+import mmimo
 from air import RATE
 from flows import Sink, post, run
 from gnuradio import blocks, gr
 from helpers import qpsk, relative_error
-from transmitters import Sent
-
-import mmimo
 from mmimo.blocks.runtime.plan_follower import plan_message
 from mmimo.waveform.marker import BEACON
+from transmitters import Sent
 
 PLAN = mmimo.design_pilots([1, 0.5, 0.7, 0.2, 0.9], 4, 0.1, powers=[8, 4, 2, 16, 1], hopping=True)
 FRAME = mmimo.FrameFormat(4, 9, 20, 2)
@@ -90,7 +90,9 @@ def test_with_a_clock_bursts_are_made_only_a_lead_ahead():
         ahead.append(7_010_000 + 1000 * (block.nitems_written(0) // 4 - 1) - now)
         return now / RATE
 
-    block = mmimo.pilot_injector(PLAN, PILOTS_ONLY, 0, n_frames=50, clock=clock, lead=0.01, **BURSTS)
+    block = mmimo.pilot_injector(
+        PLAN, PILOTS_ONLY, 0, n_frames=50, clock=clock, lead=0.01, **BURSTS
+    )
     assert [at for at, _ in Sent(block).bursts()] == list(range(7_010_000, 7_060_000, 1000))
     assert len(ahead) > 50 and max(ahead) <= 11_000
 
@@ -165,7 +167,9 @@ def test_the_beacon_source_sends_each_frames_beacon_in_its_place():
     beacons = 0.5 * BEACON.samples(1 << 40, 40)
     frames = Sent(mmimo.beacon_source(frame, **options)).samples.reshape(40, 293)
     assert np.array_equal(frames, np.pad(beacons, [(0, 0), (15, 22)]))
-    ticks, bursts = zip(*Sent(mmimo.beacon_source(frame, **options, **BURSTS)).bursts(), strict=True)
+    ticks, bursts = zip(
+        *Sent(mmimo.beacon_source(frame, **options, **BURSTS)).bursts(), strict=True
+    )
     assert ticks == tuple(((1 << 40) + f) * 293 + 15 for f in range(40))
     assert np.array_equal(bursts, beacons)
     with pytest.raises(ValueError, match="beacon=True"):

@@ -3,8 +3,8 @@
 from types import SimpleNamespace
 
 import pytest
-from gnuradio import uhd
 
+from gnuradio import uhd
 from mmimo.flowgraphs import usrp
 
 

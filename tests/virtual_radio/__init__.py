@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from air import RATE
 
-TIMEOUT = 100
+TIMEOUT = 60
 NS_PER_TICK = 10**9 // RATE
 
 
@@ -53,7 +54,10 @@ class Radio:
         return (self._folder / "log").read_text()
 
     def wait(self):
-        return self._process.wait(TIMEOUT)
+        try:
+            return self._process.wait(TIMEOUT)
+        except subprocess.TimeoutExpired:
+            pytest.fail(f"the flowgraph did not end:\n{self.log}")
 
     def terminate(self):
         self._process.terminate()
@@ -76,15 +80,16 @@ class Radio:
                 np.ascontiguousarray(samples[:, begin:end].T, "c8").tofile(file)
         (self._folder / "draft").rename(self._folder / "rx")
 
-    def bursts(self):
-        """(tick, samples) of each burst that it has sent in full so far."""
+    def bursts(self, epoch=None):
+        """(tick since ``epoch``, or its own, samples) of each burst that it has sent in full."""
+        epoch = self._epoch if epoch is None else epoch
         path = self._folder / "tx"
         words = np.fromfile(path, "i8") if path.exists() else []
         bursts, parts, at = [], [], 0
         while at + 3 <= len(words) and at + 3 + words[at + 1] <= len(words):
             time_ns, count, ends_burst = words[at : at + 3].tolist()
             assert time_ns % NS_PER_TICK == 0
-            parts.append((time_ns // NS_PER_TICK - self._epoch, words[at + 3 :][:count].view("c8")))
+            parts.append((time_ns // NS_PER_TICK - epoch, words[at + 3 :][:count].view("c8")))
             at += 3 + count
             if ends_burst:
                 samples = np.concatenate([part for _, part in parts])

@@ -2,6 +2,7 @@
 //
 // Device arguments:
 //   rx=FILE     what it receives, once that file exists. A gap in time is an overflow.
+//               Silence follows its end.
 //   tx=FILE     what it has sent.
 //   time=NS     its clock at the start. The clock moves only to the end of what it sends, so no
 //               burst is late because the machine is busy.
@@ -102,6 +103,9 @@ public:
         if (receiving_ && packet_.count == 0) {
             const int64_t expected = packet_.time_ns;
             rx_.read(reinterpret_cast<char*>(&packet_), sizeof packet_);
+            if (rx_.eof()) {
+                packet_.count = kPacketSamples;
+            }
             if (expected != 0 && packet_.time_ns != expected) {
                 return SOAPY_SDR_OVERFLOW;
             }

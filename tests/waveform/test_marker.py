@@ -1,10 +1,10 @@
 import hashlib
 
-import air
 import numpy as np
 import pytest
-from helpers import gaussian
 
+import air
+from helpers import gaussian
 from mmimo.waveform.beacon_decoder import decode_beacon
 from mmimo.waveform.marker import BEACON, MAX_NUMBER, PREAMBLE, noise_threshold
 

@@ -1,9 +1,9 @@
-import air
 import numpy as np
 import pytest
-from helpers import gaussian, qpsk, relative_error
 
+import air
 import mmimo
+from helpers import gaussian, qpsk, relative_error
 from mmimo.waveform.ofdm import demodulate, modulate
 from mmimo.waveform.uplink import uplink_frames
 
@@ -42,7 +42,9 @@ def test_the_model_holds_on_each_subcarrier_while_the_paths_fit_the_prefix(longe
     sent = [uplink_frames(PLAN, FRAME, k, 7, data[k]).ravel() for k in range(6)]
     heard = air.uplink(sent, taps).reshape(5, 2, -1).transpose(1, 0, 2)
     for f, symbols in enumerate(demodulate(FRAME, heard)):
-        payload = data[:, f].reshape(6, 3, 48).transpose(2, 0, 1) * np.sqrt(PLAN.powers / 4)[:, None]
+        payload = (
+            data[:, f].reshape(6, 3, 48).transpose(2, 0, 1) * np.sqrt(PLAN.powers / 4)[:, None]
+        )
         h = air.response(FRAME, taps)
         expected = np.concatenate([h @ PLAN.pilots_at(7 + f).conj().T, h @ payload], axis=2)
         assert (relative_error(symbols, expected) < 1e-5) == holds

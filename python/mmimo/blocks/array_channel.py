@@ -69,7 +69,9 @@ class array_channel(Hierarchy):
     ) -> None:
         check_plan_fits(plan, frame)
         n_antennas, n_users = check_antennas(n_antennas, frame), plan.n_users
-        gains = checks.levels("gains", plan.gains if gains is None else gains, n_users, broadcast=True)
+        gains = checks.levels(
+            "gains", plan.gains if gains is None else gains, n_users, broadcast=True
+        )
         n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX) or MAX_FRAME_INDEX
         rate = None if sample_rate is None else checks.level("sample_rate", sample_rate)
         powers = tap_powers(multipath)
@@ -102,6 +104,15 @@ class array_channel(Hierarchy):
             self.connect((mixer, antenna), (self, antenna))
         self.connect((self._fading, 1), (self, n_antennas))
         self.share_status(self._fading, mixer)
+        self._overflows = None if rate is None else mixer.overflows
+
+    def drop_frames(self, count: int, start_frame: int = 0) -> None:
+        """An overflow: so many frames vanish from that frame on, or at once if it has passed."""
+        if self._overflows is None:
+            raise InputError("only time tags can show a gap, so drop_frames needs a sample_rate")
+        start = checks.integer("start_frame", start_frame, 0, MAX_FRAME_INDEX)
+        if count := checks.integer("count", count, 0, MAX_FRAME_INDEX):
+            self._overflows.append((start, count))
 
     def set_noise_var(self, noise_var: float) -> None:
         self._front_end.set_noise_var(noise_var)

@@ -111,6 +111,9 @@ class downlink_precoder(PairingBlock):
             return [0] * n_inputs
         return [self._n_symbols] * self._n_users + [reader.needs[0] for reader in self._readers]
 
+    def limit(self, first: int, count: int) -> int:
+        return self._plans.advance(first, count)
+
     def process(self, work: Work) -> None:
         length = self._n_symbols
         wanted = min(
@@ -118,11 +121,11 @@ class downlink_precoder(PairingBlock):
         )
         done = 0
         self.open_inputs(work)
-        while done < wanted and (span := self.next_run()):
-            count = self._plans.advance(span[0], min(span[1], wanted - done))
+        while done < wanted and (runs := self.take_next(wanted - done)):
+            count = len(runs[0])
             part = slice(done * length, (done + count) * length)
             streams = [work.input(user)[part].reshape(count, -1) for user in range(self._n_users)]
-            first, estimate = span[0] + self._lag, [run.items for run in self.take(count)]
+            first, estimate = runs[0].first + self._lag, [run.items for run in runs]
             self._writer.queue(first, self._frames(first, np.stack(streams, axis=1), *estimate))
             done += count
         self.close_inputs(work)

@@ -25,6 +25,8 @@ class pilot_injector(UserBlock):
             and are made ``lead`` seconds before they leave.
         timing_advance: whole samples by which to send early.
         full_scale: scales the samples down to stay within it, by the same factor for all users.
+        wait_for_plan: stay silent until a plan arrives on ``plan``. A user that joins a running
+            station must, as the plan that it starts with may be out of date.
 
     Attributes:
         scale: that factor; the station sees the channel times it.
@@ -45,8 +47,9 @@ class pilot_injector(UserBlock):
         lead: float = 0.1,
         timing_advance: int = 0,
         full_scale: float | None = None,
+        wait_for_plan: bool = False,
     ) -> None:
-        super().__init__(plan, frame, user, full_scale)
+        super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan)
         self._writer = BurstWriter(
             self,
             frame,

@@ -35,7 +35,7 @@ class synced_injector(UserBlock):
         lead: the seconds from a beacon to the burst that is made on hearing it.
         averaging: the seconds over which the carrier is averaged.
         timing_advance: samples by which to send early; a fraction is allowed.
-        full_scale: as in ``pilot_injector``.
+        full_scale, wait_for_plan: as in ``pilot_injector``.
     """
 
     def __init__(
@@ -52,9 +52,10 @@ class synced_injector(UserBlock):
         averaging: float = 0.05,
         timing_advance: float = 0.0,
         full_scale: float | None = None,
+        wait_for_plan: bool = False,
     ) -> None:
         check_beacon(frame)
-        super().__init__(plan, frame, user, full_scale, listens=True)
+        super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan, listens=True)
         rate = self._rate = checks.level("sample_rate", sample_rate)
         period = frame.n_samples
         advance = checks.number("timing_advance", timing_advance, 1 - period, period - 1)

@@ -25,7 +25,9 @@ class FrontEnd:
         full_scale: float | None = None,
     ) -> None:
         self.set_noise_var(noise_var)
-        self._key = int(np.random.SeedSequence([checks.seed(seed), purpose]).generate_state(1, "u8")[0])
+        self._key = int(
+            np.random.SeedSequence([checks.seed(seed), purpose]).generate_state(1, "u8")[0]
+        )
         self._bits = None if bits is None else checks.integer("bits", bits, 1, 24)
         self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
         if bits is not None and full_scale is None:

@@ -39,7 +39,11 @@ class GridTiming:
     """Frame f starts at tick f * n_samples."""
 
     def __init__(self, frame: FrameFormat) -> None:
-        self._period, self._begin, self._end = frame.n_samples, frame.pilot_start, frame.uplink_start
+        self._period, self._begin, self._end = (
+            frame.n_samples,
+            frame.pilot_start,
+            frame.uplink_start,
+        )
         self._next = 0
 
     def locate(self, window: Window, most: int) -> Found | None:

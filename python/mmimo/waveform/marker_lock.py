@@ -203,10 +203,14 @@ class MarkerLock:
         markers = self._marker.samples(self._index, count).conj()
         middle = n_lags - 1 + SYNC_SAMPLES
         padded[:, 0, n_lags - 1 : middle] = markers[:, :SYNC_SAMPLES] / SYNC_SAMPLES
-        padded[:, 1, middle : middle + PAYLOAD_SAMPLES] = markers[:, SYNC_SAMPLES:] / PAYLOAD_SAMPLES
+        padded[:, 1, middle : middle + PAYLOAD_SAMPLES] = (
+            markers[:, SYNC_SAMPLES:] / PAYLOAD_SAMPLES
+        )
         templates = sliding_window_view(padded, length, axis=2)[:, :, ::-1]
         if self.frequency:
-            samples = samples * np.exp(-2j * np.pi * self.frequency * np.arange(length)).astype("c8")
+            samples = samples * np.exp(-2j * np.pi * self.frequency * np.arange(length)).astype(
+                "c8"
+            )
         out = np.empty((count, self._n_ports, 2 * n_lags), np.complex64)
         native.multiply(samples, templates.reshape(count, -1, length).transpose(0, 2, 1), out)
         return out[..., :n_lags], out[..., n_lags:]

@@ -4,6 +4,7 @@ The scheduler offers all of a block's outputs the same number of items. In one b
 slots of the true H would hold the sample streams to a few hundred samples a call.
 """
 
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -86,6 +87,20 @@ class channel_mixer(FrameSender):
         n_antennas, _, n_users = taps_shape
         super().__init__([SAMPLES] * n_users + [Port(taps_shape)], n_antennas, frame.n_samples)
         self._propagation, self._front_end, self._rate = propagation, front_end, sample_rate
+        self.overflows: deque[tuple[int, int]] = deque()  # (first frame or later, count)
+        self._dropping = 0
+
+    def limit(self, first: int, count: int) -> int:
+        if not self._dropping and self.overflows and self.overflows[0][0] <= first:
+            self._dropping = self.overflows.popleft()[1]
+        self._withheld = min(self._dropping, count)
+        self._dropping -= self._withheld
+        if self._withheld or not self.overflows:
+            return self._withheld or count
+        return min(count, max(self.overflows[0][0] - first, 1))
+
+    def withholds(self) -> bool:
+        return bool(self._withheld)
 
     def make_readers(self, n_inputs: int) -> list[FrameReader]:
         sent = SampleReader(self.gateway, range(n_inputs - 1), self._length)

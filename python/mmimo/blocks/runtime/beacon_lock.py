@@ -61,23 +61,23 @@ class BeaconLock:
             if self.tracker is not None:
                 self.drop("lost the beacon")
         elif self._trial is not None and self._trial.locked and self.tracker is None:
-            self.tracker, self._reported_at = self._trial, clocks.lo
+            self.tracker, self._reported_at = self._trial, self.span()[0]
             self._report_offsets(self.tracker, "locked", "locked to the beacon")
-        self._report_now_and_then(clocks.lo)
+        if self._reported_at is None:
+            self._reported_at = clocks.lo
+        if (now := self.span()[0]) - self._reported_at >= REPORT_SECONDS * self._rate:
+            self._reported_at = now
+            self._report_state()
         if not frames:
             return None
         return frames if self.tracker else range(0)
 
-    def _report_now_and_then(self, now: int) -> None:
-        if self._reported_at is None:
-            self._reported_at = now
-        elif now - self._reported_at >= REPORT_SECONDS * self._rate:
-            self._reported_at = now
-            if self.tracker is None:
-                text = "no lock on a beacon; check frequency, rate, gain and the frame format"
-                self._block.report("no_beacon", "warning", text)
-            else:
-                self._report_offsets(self.tracker, "offsets", "offsets from the station")
+    def _report_state(self) -> None:
+        if self.tracker is None:
+            text = "no lock on a beacon; check frequency, rate, gain and the frame format"
+            self._block.report("no_beacon", "warning", text)
+        else:
+            self._report_offsets(self.tracker, "offsets", "offsets from the station")
 
     def _report_offsets(self, tracker: BeaconTracker, event: str, text: str) -> None:
         """Each offset is the user's value minus the station's."""

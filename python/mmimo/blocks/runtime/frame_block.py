@@ -27,6 +27,10 @@ class PairingBlock(Block):
         """How many of ``count`` frames can be processed together; at least one."""
         return count
 
+    def withholds(self) -> bool:
+        """Whether the frames that ``limit`` was last asked about are dropped."""
+        return False
+
     def begin(self) -> None:
         self._readers = self.make_readers(self.gateway.detail().ninputs())
         self._n_read = sum(len(reader.needs) for reader in self._readers)
@@ -39,7 +43,17 @@ class PairingBlock(Block):
         for reader in self._readers:
             reader.open(work)
 
-    def next_run(self) -> tuple[int, int] | None:
+    def take_next(self, most: int) -> list[Run] | None:
+        """Up to ``most`` frames of each input, with the same indices. None if there are none."""
+        while not self._done and (span := self._next_common()):
+            count = self.limit(span[0], min(span[1], most))
+            if not self.withholds():
+                return [reader.take(count) for reader in self._readers]
+            for reader in self._readers:
+                reader.skip(count)
+        return None
+
+    def _next_common(self) -> tuple[int, int] | None:
         """The first index and the number of the next frames that all inputs have."""
         while True:
             runs = [run for reader in self._readers if (run := reader.peek()) is not None]
@@ -53,9 +67,6 @@ class PairingBlock(Block):
                     count = min(len(run), first - run.first)
                     self.counts["unpaired"] += count
                     reader.skip(count)
-
-    def take(self, count: int) -> list[Run]:
-        return [reader.take(count) for reader in self._readers]
 
     def close_inputs(self, work: Work) -> None:
         starved = self.stalled and any(reader.peek() is None for reader in self._readers)
@@ -82,10 +93,6 @@ class FrameBlock(PairingBlock):
         """Fills the connected ``outputs``. Each array has the same frames along its first axis."""
         raise NotImplementedError
 
-    def withholds(self) -> bool:
-        """Whether the frames that ``limit`` was last asked about are dropped."""
-        return False
-
     def retuned(self) -> None:
         """Called before the first frame after a retune."""
 
@@ -99,14 +106,8 @@ class FrameBlock(PairingBlock):
         done = 0
         self.open_inputs(work)
         space = work.space if outputs else sys.maxsize
-        while done < space and not self._done and (span := self.next_run()):
-            first, count = span
-            count = self.limit(first, min(count, space - done))
-            if self.withholds():
-                for reader in self._readers:
-                    reader.skip(count)
-                continue
-            runs = self.take(count)
+        while done < space and (runs := self.take_next(space - done)):
+            first, count = runs[0].first, len(runs[0])
             if has_retune(runs[0].tags):
                 self.retuned()
             written = [output[done : done + count] for output in outputs]

@@ -15,7 +15,7 @@ from mmimo.limits import MAX_FRAME_INDEX
 MAX_SECONDS = 1e11
 MAX_LEAD_SECONDS = 10.0
 MAX_NAP_SECONDS = 0.02
-MAX_BUFFER_SAMPLES = 1 << 22
+DEFAULT_BUFFER_SAMPLES = 8192  # GNU Radio's
 
 
 class FrameSchedule:
@@ -52,8 +52,8 @@ class FrameSchedule:
             start = checks.number("start_time", start_time or 0.0, 0, MAX_SECONDS)
             self._first = max(self._first, writer.frame_at(start))
             n_bursts = max(math.ceil(self._lead * writer.rate / frame.n_samples), 2)
-            n_samples = min(n_bursts * writer.length, MAX_BUFFER_SAMPLES)
-            block.gateway.set_max_output_buffer(0, SAMPLES.buffer_items(n_samples))
+            if (n_samples := n_bursts * writer.length) < DEFAULT_BUFFER_SAMPLES:
+                block.gateway.set_max_output_buffer(0, SAMPLES.buffer_items(n_samples))
             block.gateway.set_blkd_input_timer_value(1 if clock else 250)
 
     def begin(self) -> None:

@@ -56,10 +56,8 @@ class FrameSender(PairingBlock):
         wanted, done = self.writer.frames_wanted(work, self._length), 0
         extras = [work.output(port) for port in self._extra_ports]
         self.open_inputs(work)
-        while done < wanted and (span := self.next_run()):
-            first = span[0]
-            count = self.limit(first, min(span[1], wanted - done))
-            inputs = [run.items for run in self.take(count)]
+        while done < wanted and (runs := self.take_next(wanted - done)):
+            first, count, inputs = runs[0].first, len(runs[0]), [run.items for run in runs]
             if first != self._expected:
                 self.mark_jump(first)
             self._expected = first + count

@@ -32,11 +32,16 @@ class PortHealth:
         if peaks.max() < self._clip_level:
             return
         finite = np.isfinite(peaks)
-        for event, hit in (("non_finite", ~finite), ("clipped", finite & (peaks >= self._clip_level))):
+        for event, hit in (
+            ("non_finite", ~finite),
+            ("clipped", finite & (peaks >= self._clip_level)),
+        ):
             flagged = self._flagged[event] = {f for f in self._flagged[event] if f >= first}
             frames = np.array([f for f in np.flatnonzero(hit).tolist() if first + f not in flagged])
             flagged.update(first + f for f in frames.tolist())
-            for run in np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1) if frames.size else ():
+            for run in (
+                np.split(frames, np.flatnonzero(np.diff(frames) > 1) + 1) if frames.size else ()
+            ):
                 port = int(abs(samples[run[0]].view(np.float32)).max(axis=1).argmax())
                 where = {"frame_index": first + int(run[0]), "port": port, "count": len(run)}
                 self._block.report(event, "warning", TEXTS[event], **where)

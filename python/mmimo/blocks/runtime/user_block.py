@@ -28,6 +28,7 @@ class UserBlock(Block):
         user: int,
         full_scale: float | None,
         *,
+        wait_for_plan: bool,
         listens: bool = False,
     ) -> None:
         check_plan_fits(plan, frame)
@@ -39,7 +40,8 @@ class UserBlock(Block):
         self.n_symbols = frame.n_uplink * frame.n_carriers
         # It stays the same under later plans, or the station would see every gain jump.
         self.scale = backoff(uplink_peak(plan, frame), full_scale)
-        self._plans = PlanFollower(self, plan, user=user)
+        wait = checks.flag("wait_for_plan", wait_for_plan)
+        self._plans = PlanFollower(self, plan, user=user, wait=wait)
 
     def set_active(self, on: bool) -> None:
         """Asks the station's controller to let this user join, or leave."""
