@@ -27,12 +27,15 @@ class Estimator(ABC):
     """Turns received pilots into channels. It keeps its state from call to call."""
 
     uses_data: ClassVar[bool] = False
+    # Whether earlier frames count. Then it can ``predict``, and its rank can exceed N.
+    has_memory: ClassVar[bool] = False
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
         checks.instance("plan", plan, PilotPlan)
         self.plan = plan
         self.n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
         self._next_frame = 0
+        self._has_carriers = False
 
     def estimate(
         self,
@@ -58,7 +61,8 @@ class Estimator(ABC):
         shape = (*pilots.shape[:-1], self.plan.n_users)
         h = np.empty(shape, np.complex64) if out is None else _checked_out(out, shape)
         error_var = np.empty((*shape[:-2], shape[-1]), np.float32)
-        if h.size and pilots.ndim == 4:
+        self._has_carriers = pilots.ndim == 4
+        if h.size and self._has_carriers:
             self._estimate(pilots, first_frame, samples, h, error_var)
         elif h.size:
             samples = None if samples is None else samples[:, None]

@@ -1,0 +1,1 @@
+"""What the estimators that learn share: a channel model, its learner, and two filters."""

@@ -1,0 +1,104 @@
+"""A Kalman filter for each beam and user. The loop over frames is the kernel's."""
+
+import numpy as np
+
+from mmimo.estimation.adaptive.beams import to_antennas, to_beams
+from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
+from mmimo.estimation.adaptive.model import ChannelModel
+from mmimo.kernel import native
+from mmimo.plan import PilotPlan
+
+BEAM_GROUP = 8
+
+
+class BeamFilter(ChannelFilter):
+    """``mean`` is (S, state, real or imaginary, K, beams); ``covariance`` is (3, K, beams)."""
+
+    def __init__(
+        self, plan: PilotPlan, model: ChannelModel, n_carriers: int, shape: tuple[int, int]
+    ) -> None:
+        super().__init__(plan, model, n_carriers)
+        self.shape = shape
+        self._n_beams = shape[0] * shape[1]
+        self._take_prior(model)
+        self.mean = np.zeros((n_carriers, 2, *self.prior.shape))
+        self.covariance = np.zeros((3, *self.prior.shape[1:]))
+        self.covariance[::2] = 1
+
+    def _take_prior(self, model: ChannelModel) -> None:
+        self.model = model
+        padded = -(-self._n_beams // BEAM_GROUP) * BEAM_GROUP
+        self.prior = np.ones((2, len(model.power), padded))
+        self.prior[0, :, : self._n_beams] = np.sqrt(model.steady_power)
+        self.prior[1, :, : self._n_beams] = model.power - model.steady_power
+
+    def update(
+        self, Y: np.ndarray, first: int, h: np.ndarray, error_var: np.ndarray, most_excess: float
+    ) -> Looks:
+        looks = self.empty_looks(first, len(Y))
+        beams, hops = to_beams(Y, self.shape), self.hops(first, len(Y))
+        done = self.run(beams, hops, h, error_var, looks, most_excess)
+        if done:
+            antennas = to_antennas(h[:done], self.shape)
+            if not np.may_share_memory(antennas, h):
+                h[:done] = antennas
+        return looks.head(done)
+
+    def run(
+        self,
+        beams: np.ndarray,
+        hops: np.ndarray,
+        h: np.ndarray,
+        error_var: np.ndarray,
+        looks: Looks,
+        most_excess: float,
+    ) -> int:
+        """``update``, all in the beam domain. Returns the number of frames done."""
+        return native.filter_beams(
+            *(beams, hops, self.plan.noise_var**-0.5, self.roots, self.pilots),
+            *(self.model.reflections, self.model.turns, self.prior, self.mean, self.covariance),
+            *(h, error_var, *looks[1:], self.look_stride, most_excess),
+        )
+
+    def coast(self, frames: int) -> None:
+        step = self.model.transition(frames)
+        turn = np.exp(1j * self.model.rotation * frames)[:, None]
+        mean = np.einsum("kij,sjkm->sikm", step, self._complex_mean()) * turn
+        self.mean[:, :, 0], self.mean[:, :, 1] = mean.real, mean.imag
+        known = np.eye(2)[..., None, None] - self.covariance[[[0, 1], [1, 2]],]
+        known = np.einsum("kia,abkm,kjb->ijkm", step, known, step)
+        self.covariance[...] = 1 - known[0, 0], -known[0, 1], 1 - known[1, 1]
+
+    def forget(self, users: np.ndarray) -> None:
+        self.mean[..., users, :] = 0
+        self.covariance[:, users] = np.array([1, 0, 1])[:, None, None]
+
+    def rescale(self, factors: np.ndarray) -> None:
+        self.mean *= factors[:, None]
+
+    def set_model(self, model: ChannelModel) -> None:
+        """With r the old power over the new, both are multiplied by (I + (r - 1) P)^-1."""
+        old = self.prior[0]
+        self._take_prior(model)
+        root = old / self.prior[0]
+        p00, p01, p11 = self.covariance
+        change = root**2 - 1
+        i00, i01, i11 = 1 + change * p11, -change * p01, 1 + change * p00
+        scale = root / (i00 * i11 - i01**2)
+        i00, i01, i11 = i00 * scale, i01 * scale, i11 * scale
+        level, slope = self.mean[:, 0], self.mean[:, 1]
+        level[...], slope[...] = i00 * level + i01 * slope, i01 * level + i11 * slope
+        self.covariance[...] = i00 * p00 + i01 * p01, i00 * p01 + i01 * p11, i01 * p01 + i11 * p11
+        self.covariance *= root
+
+    def combined(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        first, second = weights.T[..., None]
+        mean = self._complex_mean()
+        value = (first * mean[:, 0] + second * mean[:, 1]) * self.prior[0]
+        p00, p01, p11 = self.covariance
+        error = (first**2 * p00 + 2 * first * second * p01 + second**2 * p11) * self.prior[0] ** 2
+        beams = np.ascontiguousarray(value[..., : self._n_beams].swapaxes(1, 2))
+        return to_antennas(beams, self.shape), error[:, : self._n_beams].mean(axis=1)
+
+    def _complex_mean(self) -> np.ndarray:
+        return self.mean[:, :, 0] + 1j * self.mean[:, :, 1]

@@ -1,0 +1,38 @@
+"""From antennas to beams and back: a unitary DFT over the array."""
+
+from typing import Any
+
+import numpy as np
+import scipy.fft
+
+from mmimo import checks
+from mmimo.checks import InputError
+
+
+def checked_array_shape(array_shape: Any, n_antennas: int) -> tuple[int, int]:
+    """(columns, rows). None is a linear array."""
+    if array_shape is None:
+        return n_antennas, 1
+    sides = checks.numeric_array("array_shape", array_shape, "iu")
+    if sides.shape != (2,) or sides.min() < 1 or int(sides[0]) * int(sides[1]) != n_antennas:
+        raise InputError(
+            f"array_shape is {checks.shown(array_shape)}; it must be (columns, rows), "
+            f"whose product is the {n_antennas} antennas"
+        )
+    return int(sides[0]), int(sides[1])
+
+
+def to_beams(values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Transforms the antenna axis, which is the last but one."""
+    return _transform(scipy.fft.fftn, values, shape, overwrite=False)
+
+
+def to_antennas(values: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """The inverse of ``to_beams``. It overwrites ``values``."""
+    return _transform(scipy.fft.ifftn, values, shape, overwrite=True)
+
+
+def _transform(fft: Any, values: np.ndarray, shape: tuple[int, int], overwrite: bool) -> np.ndarray:
+    grid = values.reshape(-1, *shape, values.shape[-1])
+    axes = (1, 2) if shape[1] > 1 else (1,)
+    return fft(grid, axes=axes, norm="ortho", overwrite_x=overwrite).reshape(values.shape)

@@ -1,0 +1,102 @@
+"""How fast each user's channel changes: the process whose spectrum fits its looks best."""
+
+import functools
+
+import numpy as np
+import scipy.fft
+
+from mmimo.estimation.adaptive.model import LEAST_STEADY_SHARE, NO_MEMORY, correlation
+
+WINDOW = 64
+FREQUENCIES = np.geomspace(0.002, 1.3, 22)  # radians per frame
+DAMPINGS = np.array([0.12, 0.3, 0.7, 2.0])
+STEADY_SHARES = np.array([1, 0.98, 0.93, 0.8, 0.6, 0.4, 0.2, 0.08], np.float32)
+# The log-likelihood ratio that memory must win by.
+EVIDENCE = 5.0
+LONGEST_MEMORY = 200
+
+
+@functools.cache
+def _candidates() -> tuple[np.ndarray, np.ndarray]:
+    """Their log poles, (C, 2), and their correlations, (C, WINDOW)."""
+    roots = np.sqrt(DAMPINGS**2 - 1 + 0j)[:, None] * [1, -1] - DAMPINGS[:, None]
+    log_poles = (FREQUENCIES[:, None, None] * roots).reshape(-1, 2)
+    return log_poles, correlation(log_poles, np.arange(WINDOW))
+
+
+def _spectrum(lags: np.ndarray) -> np.ndarray:
+    """Of a correlation given at lags from 0 up, at WINDOW frequencies."""
+    return 2 * scipy.fft.fft(lags).real - lags[..., :1].real
+
+
+class SpeedLearner:
+    """Keeps each user's tapered correlation over time, and fits it by Whittle's likelihood.
+
+    A candidate's spectrum is blurred by the same taper and gaps, so neither biases the fit.
+    """
+
+    def __init__(self, n_users: int) -> None:
+        self._lags = np.zeros((n_users, WINDOW), complex)
+        self._taper = np.zeros(WINDOW)
+        # The weights' sum, that of weight times signal share, and the number of free samples.
+        self._totals = np.zeros((3, n_users))
+
+    def forget(self, users: np.ndarray) -> None:
+        self._lags[users] = self._totals[:, users] = 0
+
+    def add(
+        self, positions: np.ndarray, unit: np.ndarray, share: np.ndarray, n_new: int, age: int
+    ) -> None:
+        """Takes the latest frames, of which ``n_new`` are new.
+
+        Args:
+            positions: of each frame in the window, rising from 0; (F,).
+            unit: the looks, scaled to unit variance; (F, S', K, M).
+            share: the channel's share of that variance, (K, M).
+        """
+        length = int(positions[-1]) + 1
+        taper = np.zeros(length, np.float32)
+        taper[positions] = np.sin(np.pi * (positions + 1) / (length + 1)) ** (length / WINDOW * 2)
+        taper *= np.sqrt(n_new / (taper @ taper))
+        size = scipy.fft.next_fast_len(2 * length - 1)
+        series = np.zeros((size, *unit.shape[1:]), np.complex64)
+        series[positions] = unit * (taper[positions, None, None, None] * np.sqrt(share))
+        parts = scipy.fft.fft(series, axis=0, overwrite_x=True).view(np.float32)
+        power = np.einsum("fskm,fskm->kf", parts, parts) / unit.shape[1]
+
+        keep = np.exp(-n_new * max(1 / LONGEST_MEMORY, 3 / age))
+        for total in (self._lags, self._taper, self._totals):
+            total *= keep
+        self._lags[:, :length] += scipy.fft.ifft(power.astype(float))[:, :length]
+        self._taper[:length] += np.correlate(taper, taper, "full")[length - 1 :]
+        weight, signal = share.sum(axis=1, dtype=float), (share**2).sum(axis=1, dtype=float)
+        self._totals += n_new * np.array([weight, signal, weight**2 / signal])
+
+    def fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """``steady``, ``log_poles`` and ``rotation`` of a ``ChannelModel``."""
+        weight, signal, samples = self._totals
+        lags = self._lags / np.maximum(self._lags[:, :1].real, 1e-300)
+        share = np.minimum(signal / weight, 1 - 1e-5)
+        # The centroid of the squared spectrum, in which the noise hardly counts.
+        rotation = np.angle(share * lags[:, 1] + (lags[:, 2:] * lags[:, 1:-1].conj()).sum(axis=1))
+        centred = lags * np.exp(-1j * np.outer(rotation, np.arange(WINDOW)))
+        # The candidates are even, so the two halves of the spectrum can be added.
+        half = WINDOW // 2 + 1
+        observed = np.maximum(_spectrum(centred.real)[:, :half], 0).astype(np.float32)
+        bins = np.r_[1, np.full(half - 2, 2), 1].astype(np.float32) / np.float32(WINDOW)
+        log_poles, correlations = _candidates()
+        shapes = _spectrum(correlations * (self._taper / self._taper[0]))[:, :half]
+        shapes = (np.maximum(shapes, 0) - 1).astype(np.float32)
+
+        costs = np.empty((len(lags), len(STEADY_SHARES), len(shapes)), np.float32)
+        for user, spectrum in enumerate(observed):
+            expected = 1 + (np.float32(share[user]) * STEADY_SHARES)[:, None, None] * shapes
+            costs[user] = (np.log(expected) + spectrum / expected) @ bins
+        costs = costs.reshape(len(lags), -1)
+        steady, candidate = np.divmod(costs.argmin(axis=1), len(shapes))
+        found = (observed @ bins - costs.min(axis=1)) * samples > EVIDENCE
+        return (
+            np.where(found, STEADY_SHARES[steady], LEAST_STEADY_SHARE),
+            np.where(found[:, None], log_poles[candidate], NO_MEMORY),
+            rotation * found,
+        )
