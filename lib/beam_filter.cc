@@ -33,7 +33,9 @@ struct Complex {
     Real im = All(0);
 };
 
-HWY_INLINE Complex All(std::complex<double> value) { return {All(value.real()), All(value.imag())}; }
+HWY_INLINE Complex All(std::complex<double> value) {
+    return {All(value.real()), All(value.imag())};
+}
 HWY_INLINE Complex Scaled(Complex a, Real b) { return {a.re * b, a.im * b}; }
 HWY_INLINE Complex Conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
 HWY_INLINE Real Norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
@@ -205,7 +207,8 @@ private:
             }
 #pragma GCC unroll 4
             for (size_t t = 0; t < kColumns; ++t) {
-                columns[t * n + i] = Scaled(AddScaled(sums[t], columns[t * n + i], All(1)), row[i].re);
+                columns[t * n + i] =
+                    Scaled(AddScaled(sums[t], columns[t * n + i], All(1)), row[i].re);
             }
         }
     }
@@ -241,7 +244,8 @@ private:
             const Complex next = AddScaled(Scaled(level, All(k1)), step, All(c1));
             Save(next, State(carrier, 0, k));
             Save(AddScaled(Scaled(level, All(c1)), step, All(-k1)), State(carrier, 1, k));
-            row_[k] = AddOverlap({}, All(-frame_.hops[k]), Scaled(next, Get(f_.amplitudes + At(k))));
+            row_[k] =
+                AddOverlap({}, All(-frame_.hops[k]), Scaled(next, Get(f_.amplitudes + At(k))));
         }
     }
 
@@ -302,7 +306,8 @@ private:
             const Real seen = hn::Min(prior_[k] * precision_[k], All(1 - kLeastShare));
             const Real error = prior_[k] * (All(1) - seen);
             expected = expected + seen;
-            errors[k] += hn::GetLane(hn::SumOfLanes(Doubles(), hn::IfThenElseZero(real_beams, error)));
+            errors[k] +=
+                hn::GetLane(hn::SumOfLanes(Doubles(), hn::IfThenElseZero(real_beams, error)));
             Emit(error / seen, frame_.look_noise + k * f_.n_beams + beam_);
 
             double* p = f_.covariance + At(k);
@@ -347,7 +352,8 @@ namespace mmimo {
 
 HWY_EXPORT(FilterBeams);
 
-double filter_beams(const BeamFilter& filter, const BeamFrame& frame, std::vector<double>& scratch) {
+double filter_beams(const BeamFilter& filter, const BeamFrame& frame,
+                    std::vector<double>& scratch) {
     std::vector<double> errors(filter.n_users);
     HWY_DYNAMIC_DISPATCH(FilterBeams)(filter, frame, scratch, errors.data());
     const auto n_beams = static_cast<double>(filter.n_beams);

@@ -5,9 +5,9 @@ import json
 import tarfile
 
 import numpy as np
-from helpers import gaussian, qpsk
 
 import mmimo
+from helpers import gaussian, qpsk
 from mmimo.waveform.uplink import uplink_frames
 
 

@@ -21,25 +21,25 @@ struct BeamFilter {
     std::size_t n_pilots;
     std::size_t n_users;
     double input_scale;
-    const double* output_scales;           ///< (K)
-    const std::complex<double>* pilots;    ///< (N, K)
-    const double* reflections;             ///< (K, 2), the lattice's coefficients
-    const std::complex<double>* turns;     ///< (K), the mean rotation from frame to frame
-    const double* amplitudes;              ///< (K, padded), of the part that the states hold
-    const double* white;                   ///< (K, padded), the power that is new in each frame
-    double* mean;                          ///< (S, 2 states, 2 parts, K, padded)
-    double* covariance;                    ///< (3, K, padded): 00, 01, 11
+    const double* output_scales;         ///< (K)
+    const std::complex<double>* pilots;  ///< (N, K)
+    const double* reflections;           ///< (K, 2), the lattice's coefficients
+    const std::complex<double>* turns;   ///< (K), the mean rotation from frame to frame
+    const double* amplitudes;            ///< (K, padded), of the part that the states hold
+    const double* white;                 ///< (K, padded), the power that is new in each frame
+    double* mean;                        ///< (S, 2 states, 2 parts, K, padded)
+    double* covariance;                  ///< (3, K, padded): 00, 01, 11
 };
 
 struct BeamFrame {
-    const Sample* received;                ///< (S, M, N)
-    const std::complex<double>* hops;      ///< (K)
-    Sample* channel;                       ///< (S, M, K)
-    float* error_var;                      ///< (K), the mean over the beams
-    std::size_t look_stride;               ///< every so many subcarriers give looks
-    Sample* looks;                         ///< (S / stride, K, M): channel plus independent noise
-    float* look_noise;                     ///< (K, M), that noise's variance
-    float* excess;                         ///< (M), innovation power over its expected value
+    const Sample* received;            ///< (S, M, N)
+    const std::complex<double>* hops;  ///< (K)
+    Sample* channel;                   ///< (S, M, K)
+    float* error_var;                  ///< (K), the mean over the beams
+    std::size_t look_stride;           ///< every so many subcarriers give looks
+    Sample* looks;                     ///< (S / stride, K, M): channel plus independent noise
+    float* look_noise;                 ///< (K, M), that noise's variance
+    float* excess;                     ///< (M), innovation power over its expected value
 };
 
 /// Predicts one frame ahead and takes in that frame. Returns the mean excess.

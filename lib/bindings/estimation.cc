@@ -27,10 +27,10 @@ using Complexes = Array<std::complex<double>>;
 std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, double input_scale,
                           const Array<double>& output_scales, const Complexes& pilots,
                           const Array<double>& reflections, const Complexes& turns,
-                          const Array<double>& prior, Array<double>& mean, Array<double>& covariance,
-                          Array<Sample>& channel, Array<float>& error_var, Array<Sample>& looks,
-                          Array<float>& look_noise, Array<float>& excess, std::size_t look_stride,
-                          double most_excess) {
+                          const Array<double>& prior, Array<double>& mean,
+                          Array<double>& covariance, Array<Sample>& channel,
+                          Array<float>& error_var, Array<Sample>& looks, Array<float>& look_noise,
+                          Array<float>& excess, std::size_t look_stride, double most_excess) {
     require_shape(pilots, {kAny, kAny}, "pilots");
     require_shape(received, {kAny, kAny, kAny, pilots.shape(0)}, "received");
     require(look_stride > 0 && pilots.size() > 0, "look_stride is 0, or there are no pilots");
@@ -53,11 +53,13 @@ std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, 
     require_shape(looks, {frames, (carriers + stride - 1) / stride, users, beams}, "looks");
     require_shape(look_noise, {frames, users, beams}, "look_noise");
     require_shape(excess, {frames, beams}, "excess");
-    const BeamFilter filter{extent(received, 1), extent(received, 2), extent(prior, 2),
-                            extent(pilots, 0), extent(pilots, 1), input_scale,
-                            output_scales.data(), pilots.data(), reflections.data(), turns.data(),
-                            prior.data(0), prior.data(1), mean.mutable_data(),
-                            covariance.mutable_data()};
+    const BeamFilter filter{extent(received, 1),  extent(received, 2),
+                            extent(prior, 2),     extent(pilots, 0),
+                            extent(pilots, 1),    input_scale,
+                            output_scales.data(), pilots.data(),
+                            reflections.data(),   turns.data(),
+                            prior.data(0),        prior.data(1),
+                            mean.mutable_data(),  covariance.mutable_data()};
     std::vector<BeamFrame> work;
     for (py::ssize_t f = 0; f < frames; ++f) {
         work.push_back({received.data(f), hops.data(f), channel.mutable_data(f),

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
+
+import mmimo
 from flows import index_tags, run, source
 from gnuradio import gr
 from helpers import gaussian
-
-import mmimo
 
 PLAN = mmimo.design_pilots([1, 0.5, 0.7], 2, 0.1)
 FRAME = mmimo.FrameFormat(2, fft_size=8)

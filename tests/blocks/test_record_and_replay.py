@@ -3,16 +3,16 @@
 import numpy as np
 import pmt
 import pytest
+
+import mmimo
 from flows import Sink, feed, post, run, time_tags
 from gnuradio import gr
 from helpers import relative_error
-from recorded import estimates, lmmse, received, small_plan
-
-import mmimo
 from mmimo.blocks.runtime.messages import to_message
 from mmimo.blocks.runtime.plan_follower import plan_message
 from mmimo.cli import main
 from mmimo.estimation.registry import ESTIMATORS
+from recorded import estimates, lmmse, received, small_plan
 
 M, N_FRAMES = 4, 60
 UNIX_TICK = 1_800_000_000 * 1_000_000

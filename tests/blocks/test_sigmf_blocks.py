@@ -4,13 +4,13 @@ import time
 import numpy as np
 import pmt
 import pytest
+
+import mmimo
 from flows import Messages, Sink, feed, post, run, tag, time_tags
 from gnuradio import blocks, gr
 from helpers import gaussian, python
-from recorded import small_plan, write_sigmf
-
-import mmimo
 from mmimo.blocks.runtime.plan_follower import plan_message
+from recorded import small_plan, write_sigmf
 
 AIR = gaussian(np.random.default_rng(0), 3, 500)
 

@@ -57,7 +57,11 @@ def test_a_plan_that_still_loads_has_its_pilots(tmp_path):
     whole = PilotPlan.load(ROOT / "tests/samples/plan_v1.json")
     path = tmp_path / "plan.json"
     for plan in survivors(PilotPlan.load, path, PLAN, 1500):
-        assert plan == whole or whole.id.encode() not in path.read_bytes() or b'"id"' not in path.read_bytes()
+        assert (
+            plan == whole
+            or whole.id.encode() not in path.read_bytes()
+            or b'"id"' not in path.read_bytes()
+        )
 
 
 @pytest.mark.parametrize("field", json.loads(PLAN))

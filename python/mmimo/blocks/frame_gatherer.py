@@ -126,7 +126,9 @@ class frame_gatherer(Block):
         moved = self._clocks.release(begin, end)
         if self._clocks.restarted:
             self._clocks.restarted = False
-            self.report("time_reversed", "warning", "rx_time ran backwards; frame indices follow it")
+            self.report(
+                "time_reversed", "warning", "rx_time ran backwards; frame indices follow it"
+            )
             self._timing.restart()
             self._clocks.retunes[:] = [(self._clocks.lo, None)]
             if self._waiting is not None:

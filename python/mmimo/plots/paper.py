@@ -38,7 +38,9 @@ def pilots_picture(points: list[Point], note: str) -> Any:
         _schemes(panel, [point for point in points if point.snr_db == snr_db], "pilots")
         panel.set(title=f"{snr_db:g} dB", xlabel="pilot symbols N", yscale="log")
         low, high = panel.get_ylim()
-        ticks = [t for t in (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 2, 3, 5, 10, 20, 50) if low <= t <= high]
+        ticks = [
+            t for t in (0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 2, 3, 5, 10, 20, 50) if low <= t <= high
+        ]
         panel.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
         panel.tick_params(which="minor", labelleft=False)
         panel.set_xticks([1, 8, 16, 24, 32])

@@ -44,7 +44,9 @@ class JointFilter(ChannelFilter):
             with_states = self.covariance[:, :n_users] * amplitude.T
             prior = amplitude * with_states[:n_users] + np.diag(white)
             predicted = amplitude * self.mean[:n_users]
-            residual = Y[f].reshape(-1, n_pilots).T / np.sqrt(self.plan.noise_var) - sent @ predicted
+            residual = (
+                Y[f].reshape(-1, n_pilots).T / np.sqrt(self.plan.noise_var) - sent @ predicted
+            )
             matched = np.linalg.solve(sent @ prior @ sent.conj().T + noise, sent).conj().T
             innovation, precision = matched @ residual, matched @ sent
             correction = prior @ innovation
