@@ -29,13 +29,14 @@ HWY_INLINE Real Get(const double* from) { return hn::LoadU(Doubles(), from); }
 HWY_INLINE void Put(Real value, double* to) { hn::StoreU(value, Doubles(), to); }
 
 struct Complex {
-    Real re = All(0);
-    Real im = All(0);
+    Real re;
+    Real im;
 };
 
 HWY_INLINE Complex All(std::complex<double> value) {
     return {All(value.real()), All(value.imag())};
 }
+HWY_INLINE Complex Zero() { return {All(0), All(0)}; }
 HWY_INLINE Complex Scaled(Complex a, Real b) { return {a.re * b, a.im * b}; }
 HWY_INLINE Complex Conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
 HWY_INLINE Real Norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
@@ -155,6 +156,9 @@ private:
             }
             for (size_t j = 0; j <= i; j += kTile) {
                 Complex sums[kTile];
+                for (Complex& sum : sums) {
+                    sum = Zero();
+                }
                 for (size_t k = 0; k < f_.n_users; ++k) {
 #pragma GCC unroll 4
                     for (size_t t = 0; t < kTile; ++t) {
@@ -199,6 +203,9 @@ private:
         for (size_t i = 0; i < n; ++i) {
             const Complex* row = factor_ + i * n;
             Complex sums[kColumns];
+            for (Complex& sum : sums) {
+                sum = Zero();
+            }
             for (size_t m = 0; m < i; ++m) {
 #pragma GCC unroll 4
                 for (size_t t = 0; t < kColumns; ++t) {
@@ -238,14 +245,14 @@ private:
             const double k1 = f_.reflections[2 * k];
             const double c1 = std::sqrt(1 - k1 * k1);
             const Complex turn = All(f_.turns[k]);
-            const Complex level = AddProduct({}, Load(State(carrier, 0, k)), turn);
-            const Complex step = Scaled(AddProduct({}, Load(State(carrier, 1, k)), turn),
+            const Complex level = AddProduct(Zero(), Load(State(carrier, 0, k)), turn);
+            const Complex step = Scaled(AddProduct(Zero(), Load(State(carrier, 1, k)), turn),
                                         All(f_.reflections[2 * k + 1]));
             const Complex next = AddScaled(Scaled(level, All(k1)), step, All(c1));
             Save(next, State(carrier, 0, k));
             Save(AddScaled(Scaled(level, All(c1)), step, All(-k1)), State(carrier, 1, k));
             row_[k] =
-                AddOverlap({}, All(-frame_.hops[k]), Scaled(next, Get(f_.amplitudes + At(k))));
+                AddOverlap(Zero(), All(-frame_.hops[k]), Scaled(next, Get(f_.amplitudes + At(k))));
         }
     }
 
@@ -273,11 +280,11 @@ private:
         const size_t n = f_.n_pilots;
         Real power = All(0);
         for (size_t k = 0; k < f_.n_users; ++k) {
-            Complex sum;
+            Complex sum = Zero();
             for (size_t i = 0; i < n; ++i) {
                 sum = AddOverlap(sum, whitened_[k * n + i], residual_[i]);
             }
-            const Complex innovation = AddProduct({}, sum, All(frame_.hops[k]));
+            const Complex innovation = AddProduct(Zero(), sum, All(frame_.hops[k]));
             power = hn::MulAdd(prior_[k], Norm(innovation), power);
 
             const Real amplitude = Get(f_.amplitudes + At(k));

@@ -1,4 +1,4 @@
-"""A damaged file is read or refused by name, never a crash. MMIMO_FUZZ=100 runs 100 times longer."""
+"""A damaged file is read or refused by name, never a crash. MMIMO_FUZZ=100 runs longer."""
 
 import json
 import os

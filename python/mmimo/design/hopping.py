@@ -3,7 +3,7 @@
 One frame shows a subspace of the K users, with projector C = G^(1/2) X^H A^-1 X G^(1/2). Turning
 the pilots turns that subspace. The phases make its overlap with the frames just before it small:
 
-    sum over frames f and lags l of  weight_l sum_jk |C_jk|^2 cos(d_j - d_k),  d = hops[f] - hops[f - l]
+    sum_f sum_l weight_l sum_jk |C_jk|^2 cos(d_j - d_k),  d = hops[f] - hops[f - l]
 """
 
 import numpy as np

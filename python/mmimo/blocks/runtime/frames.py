@@ -1,4 +1,4 @@
-"""Streams of frames. Each item's index follows from the ``frame_index`` tags, never from a count."""
+"""Streams of frames. An item's index follows from the ``frame_index`` tags, never from a count."""
 
 from collections import deque
 from dataclasses import dataclass, field

@@ -10,7 +10,7 @@ LEAST_SHARE = 1e-10
 
 
 class JointFilter(ChannelFilter):
-    """``mean`` is (2 K, S M) and ``covariance`` is (2 K, 2 K): all first states, then all second."""
+    """``mean`` is (2 K, S M) and ``covariance`` is (2 K, 2 K): first states, then second."""
 
     def __init__(self, plan: PilotPlan, model: ChannelModel, n_carriers: int) -> None:
         super().__init__(plan, model, n_carriers)

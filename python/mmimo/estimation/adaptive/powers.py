@@ -25,7 +25,7 @@ class PowerLearner:
         self._sums[:, users] = self.frames[users] = 0
 
     def add(self, energy: np.ndarray, noise: np.ndarray, power: np.ndarray, age: int) -> None:
-        """``energy`` is |look|^2 and ``noise`` the part expected of it without the user; (F, K, M)."""
+        """``energy`` is |look|^2 and ``noise`` its mean without the user; (F, K, M)."""
         weights = 1 / (power + noise) ** 2
         keep = np.exp(-len(energy) * max(1 / LONGEST_MEMORY, 2 / age))
         self._sums *= keep
@@ -38,7 +38,7 @@ class PowerLearner:
 
         Args:
             power: the present one.
-            repetition: the variance, over its square, that a power's mean has from frames being alike.
+            repetition: the relative variance that a mean power has from frames being alike.
             separable: False if other users leak in the same way into every look.
         """
         weighted, weights = self._sums
