@@ -13,6 +13,10 @@ DAMPINGS = np.array([0.12, 0.3, 0.7, 2.0])
 STEADY_SHARES = np.array([1, 0.98, 0.93, 0.8, 0.6, 0.4, 0.2, 0.08], np.float32)
 # The log-likelihood ratio that memory must win by.
 EVIDENCE = 5.0
+# The prior grows as this power of the speed. Too slow a model costs far more than too fast a one.
+HASTE = 3.0
+# The taper is this power of a sine, for a full window. Short ones cannot spare their edges.
+TAPER = 1.5
 LONGEST_MEMORY = 200
 
 
@@ -56,7 +60,9 @@ class SpeedLearner:
         """
         length = int(positions[-1]) + 1
         taper = np.zeros(length, np.float32)
-        taper[positions] = np.sin(np.pi * (positions + 1) / (length + 1)) ** (length / WINDOW * 2)
+        taper[positions] = np.sin(np.pi * (positions + 1) / (length + 1)) ** (
+            length / WINDOW * TAPER
+        )
         taper *= np.sqrt(n_new / (taper @ taper))
         size = scipy.fft.next_fast_len(2 * length - 1)
         series = np.zeros((size, *unit.shape[1:]), np.complex64)
@@ -75,8 +81,10 @@ class SpeedLearner:
     def fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """``steady``, ``log_poles`` and ``rotation`` of a ``ChannelModel``."""
         weight, signal, samples = self._totals
-        lags = self._lags / np.maximum(self._lags[:, :1].real, 1e-300)
-        share = np.minimum(signal / weight, 1 - 1e-5)
+        total = np.maximum(self._lags[:, 0].real, 1e-300)
+        lags = self._lags / total[:, None]
+        share = np.maximum(1 - (weight - signal) / total, signal / weight / 4)
+        share = np.minimum(share, 1 - 1e-5)
         # The centroid of the squared spectrum, in which the noise hardly counts.
         rotation = np.angle(share * lags[:, 1] + (lags[:, 2:] * lags[:, 1:-1].conj()).sum(axis=1))
         centred = lags * np.exp(-1j * np.outer(rotation, np.arange(WINDOW)))
@@ -93,8 +101,10 @@ class SpeedLearner:
             expected = 1 + (np.float32(share[user]) * STEADY_SHARES)[:, None, None] * shapes
             costs[user] = (np.log(expected) + spectrum / expected) @ bins
         costs = costs.reshape(len(lags), -1)
-        steady, candidate = np.divmod(costs.argmin(axis=1), len(shapes))
-        found = (observed @ bins - costs.min(axis=1)) * samples > EVIDENCE
+        speed = np.tile(np.log(abs(log_poles).prod(axis=1)) / 2, len(STEADY_SHARES))
+        best = (costs * samples[:, None] - HASTE * speed).argmin(axis=1)
+        steady, candidate = np.divmod(best, len(shapes))
+        found = (observed @ bins - costs[np.arange(len(best)), best]) * samples > EVIDENCE
         return (
             np.where(found, STEADY_SHARES[steady], LEAST_STEADY_SHARE),
             np.where(found[:, None], log_poles[candidate], NO_MEMORY),
