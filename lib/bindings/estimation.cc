@@ -40,12 +40,13 @@ std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, 
     const auto users = pilots.shape(1);
     const auto group = static_cast<py::ssize_t>(kBeamGroup);
     const auto stride = static_cast<py::ssize_t>(look_stride);
-    const auto padded = (beams + group - 1) / group * group;
+    require_shape(prior, {2, users, kAny}, "prior");
+    const auto padded = prior.shape(2);
+    require(padded >= beams && padded % group == 0, "the beams are not padded");
     require_shape(hops, {frames, users}, "hops");
     require_shape(output_scales, {users}, "output_scales");
     require_shape(reflections, {users, 2}, "reflections");
     require_shape(turns, {users}, "turns");
-    require_shape(prior, {2, users, padded}, "prior");
     require_shape(mean, {carriers, 2, 2, users, padded}, "mean");
     require_shape(covariance, {3, users, padded}, "covariance");
     require_shape(channel, {frames, carriers, beams, users}, "channel");

@@ -107,6 +107,10 @@ class PilotPlan:
             np.exp(1j * (np.zeros((1, self.n_users)) if self.hops is None else self.hops))
         )
 
+    def rotations_from(self, first_frame: int, count: int) -> np.ndarray:
+        """``rotations`` of ``count`` consecutive frames, (count, K)."""
+        return self.rotations[(first_frame % self.period + np.arange(count)) % self.period]
+
     def pilots_at(self, frame_index: int) -> np.ndarray:
         """The pilots of one frame, (N, K)."""
         frame_index = checks.integer("frame_index", frame_index, 0, 2 * MAX_FRAME_INDEX + 1)

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from mmimo.blocks.runtime.buffers import Port
+from mmimo import checks
 from mmimo.blocks.runtime.frame_block import FrameBlock
+from mmimo.blocks.runtime.frame_ports import channel_port, data_port, pilots_port, variance_port
 from mmimo.blocks.runtime.plan_follower import PlanFollower
 from mmimo.checks import InputError
 from mmimo.estimation import make_estimator
+from mmimo.estimation.adaptive.estimator import AdaptiveEstimator
+from mmimo.estimation.registry import ESTIMATORS, SHARED_OPTIONS
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_antennas, check_plan_fits
@@ -18,7 +21,8 @@ class channel_estimator(FrameBlock):
     """Estimates the channel of each frame. ``method`` and ``options`` are ``make_estimator``'s.
 
     Inputs: Y (M, N); the uplink data (M, T), for methods that use it.
-    Outputs: H (M, K); optionally the error variance per antenna, (K,) float.
+    Outputs: H (M, K); optionally the error variance per antenna, (K,) float; optionally H as
+    predicted for the middle of the frame's downlink, which is H itself for methods without memory.
     """
 
     def __init__(
@@ -34,22 +38,38 @@ class channel_estimator(FrameBlock):
         estimator = make_estimator(plan, n_antennas, method, **options)
         if estimator.uses_data and not frame.n_uplink:
             raise InputError(f"method {method!r} needs uplink data, but the frame's n_uplink is 0")
-        lengths = [frame.n_pilots, frame.n_uplink][: 2 if frame.n_uplink else 1]
+        inputs = [pilots_port(frame, n_antennas)]
+        inputs += [data_port(frame, n_antennas)] if frame.n_uplink else []
+        channel = channel_port(frame, n_antennas, plan.n_users)
         super().__init__(
-            [Port(frame.shape(n_antennas, length)) for length in lengths],
-            [
-                Port(frame.shape(n_antennas, plan.n_users)),
-                Port(frame.shape(plan.n_users), np.float32),
-            ],
+            inputs,
+            [channel, variance_port(frame, plan.n_users), channel],
             min_inputs=2 if estimator.uses_data else 1,
             min_outputs=1,
         )
-        self.n_paired = 2 if estimator.uses_data else 1
-        self.estimator = estimator
+        self.estimator, self.method = estimator, method
+        self._options = {method: options}
+        self._shared = {name: options[name] for name in SHARED_OPTIONS if name in options}
+        self._has_data = frame.n_uplink > 0
+        middles = frame.downlink_start + frame.downlink_end, frame.pilot_start + frame.uplink_start
+        self._ahead = (middles[0] - middles[1]) / (2 * frame.n_samples)
         self._plans = PlanFollower(self, plan)
+
+    def set_method(self, method: str) -> None:
+        """Starts anew with another estimator, from the next frame on."""
+        if checks.choice("method", method, ESTIMATORS) == self.method:
+            return
+        if ESTIMATORS[method].uses_data and not self._has_data:
+            raise InputError(f"method {method!r} needs uplink data on the second input")
+        options = self._options.get(method, self._shared)
+        self.estimator = make_estimator(
+            self._plans.plan, self.estimator.n_antennas, method, **options
+        )
+        self.method = method
 
     def begin(self) -> None:
         super().begin()
+        self._has_data = len(self._readers) > 1
         self._plans.begin()
         self.estimator.reset()
 
@@ -62,9 +82,17 @@ class channel_estimator(FrameBlock):
     def process_frames(
         self, first: int, inputs: list[np.ndarray], outputs: list[np.ndarray]
     ) -> None:
-        if self.estimator.plan is not self._plans.plan:
-            self.estimator.set_plan(self._plans.plan)
+        estimator = self.estimator  # another thread may replace it
+        if estimator.plan is not self._plans.plan:
+            estimator.set_plan(self._plans.plan)
+        if len(outputs) > 2 and isinstance(estimator, AdaptiveEstimator) and estimator.has_memory:
+            for f in range(len(inputs[0])):
+                frame = slice(f, f + 1)
+                result = estimator.estimate(inputs[0][frame], first + f, out=outputs[0][frame])
+                outputs[1][frame] = result.error_var
+                outputs[2][f] = estimator.predict(self._ahead).h
+            return
         data = inputs[1] if len(inputs) > 1 else None
-        result = self.estimator.estimate(inputs[0], first, data, out=outputs[0])
-        if len(outputs) > 1:
-            outputs[1][...] = result.error_var
+        result = estimator.estimate(inputs[0], first, data, out=outputs[0])
+        for output, values in zip(outputs[1:], (result.error_var, result.h), strict=False):
+            output[...] = values

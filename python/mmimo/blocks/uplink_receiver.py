@@ -11,6 +11,7 @@ from mmimo.blocks.runtime.frame_ports import channel_port, variance_port
 from mmimo.blocks.runtime.hierarchy import Hierarchy
 from mmimo.blocks.uplink_detector import uplink_detector
 from mmimo.estimation import Estimator
+from mmimo.estimation.linear import LinearEstimator
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
@@ -74,7 +75,7 @@ class uplink_receiver(Hierarchy):
 
 def _check_rank(estimator: Estimator, detector: str) -> None:
     if detector == "zf":
-        full = getattr(estimator, "has_memory", False)
+        full = not isinstance(estimator, LinearEstimator)
         check_rank(
             estimator.plan, estimator.n_antennas if full else estimator.plan.n_pilots, "mmse"
         )

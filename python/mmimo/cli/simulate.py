@@ -10,7 +10,7 @@ from mmimo.channels.models import MODELS
 from mmimo.checks import InputError
 from mmimo.cli.output import print_json, print_table
 from mmimo.cli.plan_options import add_plan_options, given_plan_options, plan_from_options
-from mmimo.estimation.registry import ESTIMATORS
+from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
 from mmimo.frame import FrameFormat
 from mmimo.limits import MAX_FRAME_INDEX
 from mmimo.link.constellations import CONSTELLATIONS
@@ -21,7 +21,6 @@ from mmimo.paper import PAPER_ANTENNAS, PAPER_GAINS
 from mmimo.plan import PilotPlan
 
 DEFAULT_FRAMES = 2000
-NEED_HOPPING = ("tracking", "auto")
 MODEL_OPTIONS = {"doppler": "time_varying", "spread_deg": "scattering"}
 
 

@@ -46,11 +46,9 @@ class LinearEstimator(Estimator):
         h: np.ndarray,
         error_var: np.ndarray,
     ) -> None:
-        n_frames, period = len(Y), self.plan.period
+        n_frames = len(Y)
         rows = Y.reshape(n_frames, -1, self.plan.n_pilots)
         native.multiply(rows, self._schedule, h.reshape(n_frames, -1, h.shape[-1]), first_frame)
         if not self._precomputed:
-            h *= self.plan.rotations[
-                (first_frame % period + np.arange(n_frames)) % period, None, None
-            ]
+            h *= self.plan.rotations_from(first_frame, n_frames)[:, None, None]
         error_var[...] = self.error_var

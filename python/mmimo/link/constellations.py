@@ -12,9 +12,13 @@ _LEVELS = {
 CONSTELLATIONS = tuple(_LEVELS)
 
 
+def axis_levels(name: str) -> np.ndarray:
+    return _LEVELS[checks.choice("constellation", name, CONSTELLATIONS)]
+
+
 def points(name: str) -> np.ndarray:
     """Indexed by label. The low bits set the real part, as in gr-digital's QPSK."""
-    levels = _LEVELS[checks.choice("constellation", name, CONSTELLATIONS)]
+    levels = axis_levels(name)
     return (levels + 1j * levels[:, None]).ravel().astype(np.complex64)
 
 

@@ -27,7 +27,8 @@ class BeamFilter(ChannelFilter):
 
     def _take_prior(self, model: ChannelModel) -> None:
         self.model = model
-        padded = -(-self._n_beams // BEAM_GROUP) * BEAM_GROUP
+        # An odd number of groups, or all users' rows would compete for the same cache sets.
+        padded = (-(-self._n_beams // BEAM_GROUP) | 1) * BEAM_GROUP
         self.prior = np.ones((2, len(model.power), padded))
         self.prior[0, :, : self._n_beams] = np.sqrt(model.steady_power)
         self.prior[1, :, : self._n_beams] = model.power - model.steady_power
@@ -36,7 +37,7 @@ class BeamFilter(ChannelFilter):
         self, Y: np.ndarray, first: int, h: np.ndarray, error_var: np.ndarray, most_excess: float
     ) -> Looks:
         looks = self.empty_looks(first, len(Y))
-        beams, hops = to_beams(Y, self.shape), self.hops(first, len(Y))
+        beams, hops = to_beams(Y, self.shape), self.plan.rotations_from(first, len(Y))
         done = self.run(beams, hops, h, error_var, looks, most_excess)
         if done:
             antennas = to_antennas(h[:done], self.shape)

@@ -55,7 +55,7 @@ class AdaptiveEstimator(Estimator):
         self._last: Estimate | None = None
         self._age = self._position = 0
         self._until_event = INTERVALS[0][1]
-        self._usual_excess = math.inf
+        self._usual_excess, self._error_scale = math.inf, 1.0
 
     def set_plan(self, plan: PilotPlan) -> None:
         old = self.plan
@@ -160,8 +160,9 @@ class AdaptiveEstimator(Estimator):
         most_excess = self._usual_excess * (SURPRISE + 20 / samples)
         looks = filter_.update(Y, first, h, errors, most_excess)
         done = len(looks.frames)
+        errors[:done] *= self._error_scale
         if done and self._learner is not None:
-            self._looks.append(looks)
+            self._keep(looks)
         if done == len(Y):
             return done
         # The channel has jumped, or this frame is spoilt. Nothing is learned from it.
@@ -171,6 +172,9 @@ class AdaptiveEstimator(Estimator):
         self._usual_excess = max(1.5 * self._usual_excess, float(again.excess.mean()))
         self._hurry()
         return done + 1
+
+    def _keep(self, looks: Looks) -> None:
+        self._looks.append(looks)
 
     def _learn(self, filter_: ChannelFilter) -> None:
         """In turn hands looks to the learner, and takes its lesson half an interval later."""
@@ -191,7 +195,7 @@ class AdaptiveEstimator(Estimator):
         if self._lesson is not None and self._filter is not None:
             lesson, self._lesson = self._lesson.result(), None
             self._filter.set_model(lesson.model)
-            self._usual_excess = lesson.usual_excess
+            self._usual_excess, self._error_scale = lesson.usual_excess, lesson.error_scale
 
     def _interrupt(self) -> None:
         self._take_lesson()
@@ -200,4 +204,4 @@ class AdaptiveEstimator(Estimator):
             self._learner.interrupt()
 
     def _hurry(self) -> None:
-        self._age = min(self._age, AGE_AFTER_SURPRISE)
+        self._age, self._error_scale = min(self._age, AGE_AFTER_SURPRISE), 1.0

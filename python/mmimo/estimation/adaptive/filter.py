@@ -53,10 +53,6 @@ class ChannelFilter(ABC):
             np.empty((count, n_beams), np.float32),
         )
 
-    def hops(self, first: int, count: int) -> np.ndarray:
-        period = self.plan.period
-        return self.plan.rotations[(first % period + np.arange(count)) % period]
-
     @abstractmethod
     def update(
         self, Y: np.ndarray, first: int, h: np.ndarray, error_var: np.ndarray, most_excess: float

@@ -38,7 +38,7 @@ class JointFilter(ChannelFilter):
         amplitude = np.sqrt(self.model.steady_power[:, :1])
         white = self.model.power[:, 0] - self.model.steady_power[:, 0]
         noise = np.eye(n_pilots) * (1 + LEAST_SHARE * (abs(self.pilots) ** 2).sum())
-        for f, hop in enumerate(self.hops(first, len(Y))):
+        for f, hop in enumerate(self.plan.rotations_from(first, len(Y))):
             self._advance(self._step)
             sent = (self.pilots * hop).conj()
             with_states = self.covariance[:, :n_users] * amplitude.T

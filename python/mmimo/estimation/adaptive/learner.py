@@ -11,11 +11,14 @@ from mmimo.estimation.adaptive.speeds import WINDOW, SpeedLearner
 
 # An excess from here to 1 is put down to cautious powers, and not to less noise in the looks.
 LEAST_PLAIN_EXCESS = 0.4
+LEAST_ERROR_SCALE = 0.05
 
 
 class Lesson(NamedTuple):
     model: ChannelModel
     usual_excess: float
+    # How much larger the filter's errors have lately been than it thought.
+    error_scale: float
 
 
 class Learner:
@@ -65,7 +68,7 @@ class Learner:
             model = ChannelModel(learned, steady, log_poles, rotation)
         else:
             model = ChannelModel.memoryless(learned)
-        return Lesson(model, max(float(np.median(excess.mean(axis=1))), 1.0))
+        return Lesson(model, max(float(np.median(excess.mean(axis=1))), 1.0), _error_scale(excess))
 
     def _repetition(self, steady: np.ndarray, log_poles: np.ndarray) -> np.ndarray:
         """(2 / n) sum_l (1 - l / n) rho(l)^2 over the n frames in the powers' mean."""
@@ -74,3 +77,14 @@ class Learner:
         widths = np.diff(lags, append=lags[-1] + 1)
         terms = correlation(log_poles, lags) ** 2 * np.maximum(1 - lags / n_frames, 0)
         return np.minimum(2 * steady**2 * (terms @ widths) / n_frames[:, 0], 1)
+
+
+def _error_scale(excess: np.ndarray) -> float:
+    """The mean excess, brought towards 1 by twice what chance could explain.
+
+    A low excess counts by its root: it is the strong users', while the error is the weak ones'.
+    """
+    deviation = float(excess.mean()) - 1
+    doubt = 2 * max(float(excess.std()), 1 / excess.size) / np.sqrt(excess.size)
+    scale = 1 + float(np.sign(deviation)) * max(abs(deviation) - doubt, 0)
+    return max(scale, scale**0.5, LEAST_ERROR_SCALE)
