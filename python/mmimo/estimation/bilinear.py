@@ -30,6 +30,11 @@ def _diagonal(matrices: np.ndarray) -> np.ndarray:
     return np.einsum("fkk->fk", matrices).real[..., None]
 
 
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    """Only this needs double precision."""
+    return np.linalg.inv(matrices.astype(complex)).astype(np.complex64)
+
+
 def _trace(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("fjk,fkj->f", a, b).real[:, None, None]
 
@@ -38,7 +43,7 @@ def soft_decisions(
     seen: np.ndarray, noise: np.ndarray, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each symbol's posterior mean, (F, K, T), and each user's mean variance, (F, K, 1)."""
-    parts = seen.view(float)
+    parts = seen.view(np.float32)
     if len(levels) == 2:
         mean = levels[1] * np.tanh(parts * (2 * levels[1] / noise))
         variance = levels[1] ** 2 - mean**2
@@ -48,25 +53,34 @@ def soft_decisions(
         odds = np.exp(scores - scores.max(axis=0))
         mean, square = np.tensordot([levels, levels**2], odds, 1) / odds.sum(axis=0)
         variance = square - mean**2
-    return mean.view(complex), 2 * variance.mean(axis=-1, keepdims=True)
+    return mean.view(np.complex64), 2 * variance.mean(axis=-1, keepdims=True)
 
 
 class Solver:
-    """It starts from the LMMSE estimate of the pilots. ``h`` is (F, M, K)."""
+    """It starts from the LMMSE estimate of the pilots. ``h`` is (F, M, K).
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        Y, data, pilots, amplitudes, _ = problem
-        self._identity = np.eye(len(amplitudes))
+    ``nudge``, (M, K), moves that start by so many standard deviations of its error.
+    """
+
+    def __init__(self, problem: Problem, nudge: np.ndarray | None = None) -> None:
+        Y, data, pilots, amplitudes, levels = problem
+        self._data, self._levels = data.astype(np.complex64), levels.astype(np.float32)
+        self._amplitudes = amplitudes.astype(np.float32)[:, None]
+        self._identity = np.eye(len(amplitudes), dtype=np.float32)
         self._noise = max(1.0, float(amplitudes @ amplitudes) / HIGHEST_SNR)
-        self._matched = Y @ pilots
         self._pilot_precision = adjoint(pilots) @ pilots + self._identity
-        self._h_error = np.linalg.inv(self._pilot_precision)
-        self.h = self._matched @ self._h_error
-        self._symbols = np.zeros((len(Y), len(amplitudes), data.shape[-1]), complex)
-        self._symbol_error = np.broadcast_to(np.diag(amplitudes**2), self._h_error.shape)
+        values, vectors = np.linalg.eigh(self._pilot_precision)
+        root = (vectors / np.sqrt(np.maximum(values, 1))[:, None]) @ adjoint(vectors)
+        self._h_error = (root @ root).astype(np.complex64)
+        self.h = self._from_pilots = (Y @ (pilots @ root @ root)).astype(np.complex64)
+        if nudge is not None:
+            self.h = self.h + (nudge @ root).astype(np.complex64)
+        self._symbols = np.zeros((len(Y), len(amplitudes), data.shape[-1]), np.complex64)
+        self._symbol_error = np.broadcast_to(
+            self._identity * self._amplitudes**2, self._h_error.shape
+        )
         # The constellation's message to the linear detector, as precision and precision times mean.
-        self._site_precision = np.ones((len(Y), len(amplitudes), 1))
+        self._site_precision = np.ones((len(Y), len(amplitudes), 1), np.float32)
         self._site_shift = np.zeros_like(self._symbols)
         self._damped: list[np.ndarray] = []
 
@@ -82,37 +96,38 @@ class Solver:
         symbols_h, h_h = adjoint(symbols), adjoint(h)
 
         from_data = weight * (symbols @ symbols_h)
-        self._h_error = np.linalg.inv(self._pilot_precision + from_data)
-        self.h = (self._matched + h @ from_data + residual @ symbols_h) @ self._h_error
+        self._h_error = _inverse(self._pilot_precision + from_data)
+        pull = (h - self._from_pilots) @ from_data + residual @ symbols_h
+        self.h = self._from_pilots + pull @ self._h_error
         precision = weight * (h_h @ h)
         self._detect(precision, precision @ symbols + h_h @ residual)
 
     def _scaled_residual(self) -> tuple[np.ndarray, np.ndarray]:
-        data, h, symbols = self._problem.data, self.h, self._symbols
+        data, h, symbols = self._data, self.h, self._symbols
         echo = _trace(adjoint(h) @ h, self._symbol_error) / data.shape[1]
         echo += _trace(self._h_error, symbols @ adjoint(symbols)) / data.shape[2]
         residual = data - h @ symbols
         if self._damped:
             residual += echo * self._damped[0]
         expected = self._noise + echo + _trace(self._h_error, self._symbol_error)
-        parts = residual.view(float)
+        parts = residual.view(np.float32)
         measured = np.einsum("fmt,fmt->f", parts, parts)[:, None, None] / data[0].size
         weight = 1 / np.maximum(expected, measured)
         return residual * weight, weight
 
     def _detect(self, precision: np.ndarray, shift: np.ndarray) -> None:
         """One step of expectation propagation between the linear model and the constellation."""
-        amplitudes = self._problem.amplitudes[:, None]
+        amplitudes = self._amplitudes
         products = amplitudes * amplitudes.T
         precision, shift = precision * products, shift * amplitudes
-        error = np.linalg.inv(precision + self._site_precision * self._identity)
+        error = _inverse(precision + self._site_precision * self._identity)
         variance = _diagonal(error)
         noise = 1 / np.maximum(1 / variance - self._site_precision, 1e-9)
         seen = noise * (error @ (shift + self._site_shift) / variance - self._site_shift)
-        mean, doubt = soft_decisions(seen, noise, self._problem.levels)
+        mean, doubt = soft_decisions(seen, noise, self._levels)
         doubt = np.clip(doubt, LEAST_DOUBT * np.minimum(noise, 1), noise / (1 + 0.1 * noise))
         self._site_precision = 1 / doubt - 1 / noise
         self._site_shift = mean / doubt - seen / noise
-        error = np.linalg.inv(precision + self._site_precision * self._identity)
+        error = _inverse(precision + self._site_precision * self._identity)
         self._symbols = (amplitudes * error) @ (shift + self._site_shift)
         self._symbol_error = error * products

@@ -38,7 +38,7 @@ def positive_part(matrices: np.ndarray) -> np.ndarray:
 
 
 class CovarianceFilter(ABC):
-    """``error_var`` is (K,), per antenna. A hop only turns the estimate, so one filter serves all."""
+    """``error_var`` is (K,), per antenna. A hop only turns the estimate, so this serves all."""
 
     error_var: np.ndarray
 

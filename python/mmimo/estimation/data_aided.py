@@ -3,15 +3,28 @@
 import numpy as np
 
 from mmimo import checks
+from mmimo.channels.fading import complex_normal, generator
 from mmimo.estimation.bilinear import Problem, Solver
 from mmimo.estimation.data_estimator import DataEstimator
 from mmimo.link.constellations import axis_levels
 from mmimo.plan import PilotPlan
 
 MAX_ITERATIONS = 1000
+DAMPING = 0.8
+NUDGE = 0.12
 
 
 class DataAidedEstimator(DataEstimator):
+    """Solves for channel and symbols twice, from starts a little apart.
+
+    A run that has locked onto wrong decisions is as sure of itself as one that is right. So where
+    the two disagree, the error variance grows and the estimate falls back towards LMMSE.
+
+    Args:
+        constellation: that of the data, "qpsk" or "16qam".
+        iterations: of each run.
+    """
+
     def __init__(
         self, plan: PilotPlan, n_antennas: int, *, constellation: str = "qpsk", iterations: int = 40
     ) -> None:
@@ -22,7 +35,15 @@ class DataAidedEstimator(DataEstimator):
     def _refine(
         self, Y: np.ndarray, data: np.ndarray, pilots: np.ndarray, amplitudes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        solver = Solver(Problem(Y, data, pilots, amplitudes, self._levels))
+        problem = Problem(Y, data, pilots, amplitudes, self._levels)
+        nudge = complex_normal(generator(0, 40), (self.n_antennas, len(amplitudes)), NUDGE**2)
+        first, second = Solver(problem), Solver(problem, nudge)
+        lmmse, lmmse_error = first.h, first.error_var
         for _ in range(self.iterations):
-            solver.step(0.8)
-        return solver.h, solver.error_var
+            first.step(DAMPING)
+            second.step(DAMPING)
+        change = (first.h + second.h) / 2 - lmmse
+        disagreement = (abs(first.h - second.h) ** 2).mean(axis=1)
+        trust = np.maximum(1 - disagreement / (2 * (abs(change) ** 2).mean(axis=1) + 1e-30), 0)
+        error = (first.error_var + second.error_var) / 2 + disagreement
+        return lmmse + trust[:, None] * change, np.minimum(error, lmmse_error)

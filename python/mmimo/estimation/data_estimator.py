@@ -14,7 +14,7 @@ def adjoint(matrices: np.ndarray) -> np.ndarray:
 
 
 class DataEstimator(Estimator):
-    """Scales the problem so that channels and noise have unit variance, and leaves idle users out."""
+    """Scales channels and noise to unit variance, and leaves idle users out."""
 
     uses_data = True
 
