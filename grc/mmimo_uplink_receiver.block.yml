@@ -34,6 +34,12 @@ parameters:
   default: start
   options: [start, clock, preamble]
   option_labels: [First sample, Radio clock, Preamble]
+- id: adapt
+  label: Adapt pilots
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: array_shape
   label: Array (columns, rows)
   dtype: raw
@@ -65,6 +71,11 @@ inputs:
 - id: plan
   domain: message
   optional: true
+  hide: ${ adapt }
+- id: ack
+  domain: message
+  optional: true
+  hide: ${ not adapt }
 
 outputs:
 - label: user
@@ -91,6 +102,10 @@ outputs:
   dtype: complex
   vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
   optional: true
+- id: plan
+  domain: message
+  optional: true
+  hide: ${ not adapt }
 - id: status
   domain: message
   optional: true
@@ -115,6 +130,7 @@ templates:
         timing=${timing},
         full_scale=${full_scale} or None,
         sample_rate=${sample_rate} or None,
+        adapt=${adapt},
         array_shape=${array_shape},
         constellation=${constellation},
     )
@@ -125,6 +141,7 @@ templates:
 documentation: |-
   The station's whole receive side: Frame Gatherer, Channel Estimator and Uplink Detector, whose pages explain the parameters. The antennas' samples go in, and each user's unit-power data symbols come out.
 
+  Adapt pilots: builds in a Pilot Controller. Connect plan to the users, and their ack to this block.
   Estimator and detector can be changed while the flowgraph runs.
 
   sinr: each user's SINR in each frame, (K,), linear.

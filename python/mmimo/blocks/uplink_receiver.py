@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from mmimo import checks
 from mmimo.blocks.channel_estimator import channel_estimator
 from mmimo.blocks.frame_gatherer import frame_gatherer
+from mmimo.blocks.pilot_controller import pilot_controller
 from mmimo.blocks.runtime.buffers import SAMPLES, Port
 from mmimo.blocks.runtime.frame_ports import channel_port, variance_port
 from mmimo.blocks.runtime.hierarchy import Hierarchy
@@ -15,6 +17,7 @@ from mmimo.estimation.linear import LinearEstimator
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
+from mmimo.waveform.noise import silent_span
 
 
 class uplink_receiver(Hierarchy):
@@ -24,6 +27,8 @@ class uplink_receiver(Hierarchy):
     the SINR, (K,) float; H (M, K); its error variance, (K,) float; H predicted for the downlink.
 
     ``timing``, ``full_scale`` and ``sample_rate`` are the gatherer's, ``options`` the estimator's.
+    With ``adapt`` a ``pilot_controller`` is built in: ``plan`` is then an output, and ``ack`` an
+    input. Without it, ``plan`` is an input.
     """
 
     def __init__(
@@ -37,6 +42,7 @@ class uplink_receiver(Hierarchy):
         timing: str = "start",
         full_scale: float | None = None,
         sample_rate: float | None = None,
+        adapt: bool = False,
         **options: Any,
     ) -> None:
         estimating = channel_estimator(plan, frame, n_antennas, estimator, **options)
@@ -53,8 +59,7 @@ class uplink_receiver(Hierarchy):
 
         for antenna in range(n_antennas):
             self.connect((self, antenna), (gatherer, antenna))
-        for port in range(2):
-            self.connect((gatherer, port), (estimating, port))
+        self.connect((gatherer, 1), (estimating, 1))
         self.connect((estimating, 0), (detecting, 0))
         self.connect((gatherer, 1), (detecting, 1))
         self.connect((estimating, 1), (detecting, 2))
@@ -63,7 +68,20 @@ class uplink_receiver(Hierarchy):
         for port in range(3):
             self.connect((estimating, port), (self, n_users + 1 + port))
         self.share_status(gatherer, estimating, detecting)
-        self.share_input("plan", estimating, detecting)
+        self.controller = None
+        if checks.flag("adapt", adapt):
+            self.controller = pilot_controller(plan, frame, n_antennas)
+            self.connect(gatherer, self.controller, estimating)
+            if silent_span(frame):
+                self.connect((gatherer, 2), (self.controller, 1))
+            self.share_status(self.controller)
+            self.share_input("ack", self.controller)
+            self.message_port_register_hier_out("plan")
+            for follower in (estimating, detecting, self):
+                self.msg_connect(self.controller, "plan", follower, "plan")
+        else:
+            self.connect(gatherer, estimating)
+            self.share_input("plan", estimating, detecting)
 
     def set_estimator(self, method: str) -> None:
         self._estimating.set_method(method)

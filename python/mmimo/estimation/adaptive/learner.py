@@ -22,10 +22,12 @@ class Lesson(NamedTuple):
 
 
 class Learner:
-    """Args:
-    shape: the array's, or None to take all antennas as alike and independent.
-    in_time: whether the models have memory. Speeds are fitted in any case, as they say how many
-        independent looks there were.
+    """Learns powers and speeds.
+
+    Args:
+        shape: the array's, or None to take all antennas as alike and independent.
+        in_time: whether the models have memory. Speeds are fitted in any case, as they say how
+            many independent looks there were.
     """
 
     def __init__(

@@ -1,0 +1,105 @@
+"""The latest frames' statistics, from which gains and noise are followed."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mmimo import checks
+from mmimo.learning.gains import GainFit, fit_gains, scatter_of
+from mmimo.limits import MIN_LEVEL
+from mmimo.plan import PilotPlan
+
+N_PARTS = 8
+MAX_WINDOW = 1 << 20
+# A gain has jumped if the newest part differs by this factor, and by this many deviations.
+JUMP_FACTOR, JUMP_DEVIATIONS = 2.0, 5.0
+
+
+class Part(NamedTuple):
+    number: int
+    scatter: np.ndarray
+    n_rows: int
+
+
+class Measurement(NamedTuple):
+    """``first_part`` is the number of the oldest part that it rests on."""
+
+    fit: GainFit
+    noise_var: float
+    n_parts: int
+    first_part: int
+
+
+class Snapshot(NamedTuple):
+    """A copy of a window, which another thread may work on."""
+
+    plan: PilotPlan
+    parts: tuple[Part, ...]
+    noise_var: float
+
+    def measure(self) -> Measurement:
+        """From all parts, or from the newest alone if a gain has just jumped."""
+        newest = self._over(self.parts[-1:])
+        if len(self.parts) == 1:
+            return newest
+        now, before = newest.fit, self._over(self.parts[:-1]).fit
+        low, high = np.minimum(now.gains, before.gains), np.maximum(now.gains, before.gains)
+        doubt = JUMP_DEVIATIONS * np.hypot(now.deviation, before.deviation)
+        if ((high > JUMP_FACTOR * low) & (high - low > doubt)).any():
+            # The jump may lie inside this part, so later measurements do without it.
+            return newest._replace(first_part=newest.first_part + 1)
+        return self._over(self.parts)
+
+    def _over(self, parts: tuple[Part, ...]) -> Measurement:
+        scatter = np.sum([part.scatter for part in parts], axis=0)
+        fit = fit_gains(scatter, sum(part.n_rows for part in parts), self.plan, self.noise_var)
+        return Measurement(fit, self.noise_var, len(parts), parts[0].number)
+
+
+class Window:
+    """The last ``n_frames`` frames under one plan, in eight parts."""
+
+    def __init__(self, plan: PilotPlan, n_frames: int) -> None:
+        self._part_frames = -(-checks.integer("window", n_frames, N_PARTS, MAX_WINDOW) // N_PARTS)
+        self._parts: deque[Part] = deque(maxlen=N_PARTS)
+        self._noise: deque[float] = deque(maxlen=self._part_frames)
+        self._number = 0
+        self.restart(plan)
+
+    def restart(self, plan: PilotPlan) -> None:
+        self.plan = plan
+        self._parts.clear()
+        self._open_part()
+
+    def _open_part(self) -> None:
+        self._number += 1
+        self._scatter = np.zeros((self.plan.n_pilots,) * 2, complex)
+        self._n_rows = 0
+        self.room = self._part_frames
+
+    def add(self, Y: np.ndarray) -> bool:
+        """Takes at most ``room`` frames. Returns whether they complete a part."""
+        scatter, n_rows = scatter_of(Y)
+        self._scatter += scatter
+        self._n_rows += n_rows
+        self.room -= len(Y)
+        if self.room:
+            return False
+        usable = self._n_rows > 0
+        if usable:
+            self._parts.append(Part(self._number, self._scatter, self._n_rows))
+        self._open_part()
+        return usable
+
+    def add_noise(self, variances: np.ndarray) -> None:
+        self._noise.extend(variances[np.isfinite(variances)].tolist())
+
+    def drop_before(self, first_part: int) -> None:
+        while self._parts and self._parts[0].number < first_part:
+            self._parts.popleft()
+
+    def snapshot(self) -> Snapshot:
+        """Without noise measurements, the noise is the plan's."""
+        noise_var = max(float(np.mean(self._noise)), MIN_LEVEL) if self._noise else None
+        return Snapshot(self.plan, tuple(self._parts), noise_var or self.plan.noise_var)
