@@ -9,8 +9,7 @@ from mmimo.blocks.runtime.frame_sender import FrameSender
 from mmimo.blocks.runtime.plan_follower import PlanFollower
 from mmimo.checks import InputError
 from mmimo.frame import FrameFormat
-from mmimo.link.detection import DETECTORS, check_rank, detect
-from mmimo.link.downlink import stream_order
+from mmimo.link.detection import DETECTORS, check_rank, detect, streams_of
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_antennas, check_plan_fits
 
@@ -59,9 +58,7 @@ class uplink_detector(FrameSender):
         error_var = inputs[2] if len(inputs) > 2 else None
         symbols, sinr = detect(inputs[0], inputs[1], self._plans.plan, error_var, self.method)
         if symbols.ndim == 4:
-            symbols = stream_order(symbols)
-            with np.errstate(divide="ignore"):
-                sinr = 1 / (1 / sinr).mean(axis=1)
+            symbols, sinr = streams_of(symbols, sinr)
         if extras:
             extras[0][...] = sinr
         return symbols

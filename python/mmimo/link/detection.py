@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from mmimo import checks
 from mmimo.checks import InputError
 from mmimo.kernel import native
+from mmimo.link.downlink import stream_order
 from mmimo.plan import PilotPlan
 
 DETECTORS = ("mmse", "zf", "mrc")
@@ -50,6 +51,12 @@ def detect(
         raise InputError(f"data has shape {received.shape}; it must be ({wanted}, symbols)")
     noise = plan.noise_var + error_sum(error_var, plan.data_powers, channel)
     return _solve(native.detect, channel, received, plan, noise, method)
+
+
+def streams_of(symbols: np.ndarray, sinr: np.ndarray) -> Detection:
+    """Without the subcarrier axis: symbols in the order sent, and the SINR's harmonic mean."""
+    with np.errstate(divide="ignore"):
+        return Detection(stream_order(symbols), 1 / (1 / sinr).mean(axis=1))
 
 
 def checked_channel(h: ArrayLike, plan: PilotPlan) -> np.ndarray:

@@ -9,6 +9,7 @@ from mmimo import checks
 from mmimo.blocks.runtime.block import Block
 from mmimo.blocks.runtime.messages import from_message
 from mmimo.blocks.runtime.plan_follower import plan_message
+from mmimo.checks import InputError
 from mmimo.learning.rollout import Schedule
 from mmimo.limits import MAX_FRAME_INDEX
 from mmimo.plan import PilotPlan
