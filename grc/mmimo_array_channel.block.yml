@@ -104,6 +104,12 @@ parameters:
   default: '0'
   hide: part
   category: Impairments
+- id: drop
+  label: Frames to lose on a change
+  dtype: int
+  default: '0'
+  hide: part
+  category: Impairments
 
 inputs:
 - label: user
@@ -159,6 +165,7 @@ templates:
   callbacks:
   - set_noise_var(${noise_var})
   - set_gains(${gains})
+  - drop_frames(${drop})
 
 documentation: |-
   Simulates the air between K users and M antennas, with seeded noise. The channel holds for one frame.
@@ -169,6 +176,7 @@ documentation: |-
   Delays, frequency offsets: one number, or one for each user. Delays may be fractions. Offsets need the sample rate.
   Chain mismatch: None for perfect chains, or mmimo.ChainMismatch(antennas).
   Sample rate: with it the streams carry rx_time and rx_rate tags, as a USRP's do.
+  Frames to lose: give it a push button's variable, to cause an overflow. It needs the sample rate.
 
   true_H: the channel that an estimator should find, (M, K).
 

@@ -14,7 +14,7 @@ from mmimo.cli import main
 from mmimo.estimation.registry import ESTIMATORS
 from recorded import estimates, lmmse, received, small_plan
 
-M, N_FRAMES = 4, 60
+M, N_FRAMES = 5, 60
 UNIX_TICK = 1_800_000_000 * 1_000_000
 FLAT = mmimo.FrameFormat(4, 16, guard=3)
 OFDM = mmimo.FrameFormat(4, 2, fft_size=16, cp_len=4)

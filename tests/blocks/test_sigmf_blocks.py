@@ -146,30 +146,29 @@ def test_a_second_run_makes_a_second_recording(tmp_path):
         assert np.array_equal(mmimo.open_recording(sink.path).read(), AIR[:1])
 
 
-def test_lock_and_unlock_lose_nothing(tmp_path):
+def test_unlock_which_empties_the_buffers_starts_a_new_recording(tmp_path):
     top, sink = gr.top_block(), mmimo.sigmf_sink(tmp_path / "a", 1)
     ramp = blocks.vector_source_c(np.arange(1000.0).tolist(), True)
     top.connect(ramp, blocks.throttle(8, 1e6), sink)
-    data = tmp_path / "a.sigmf-data"
 
-    def grow():
-        size, deadline = data.stat().st_size, time.monotonic() + 60
-        while data.stat().st_size == size and time.monotonic() < deadline:
+    def wait_for_samples(name):
+        data, deadline = tmp_path / f"{name}.sigmf-data", time.monotonic() + 60
+        while not (data.exists() and data.stat().st_size) and time.monotonic() < deadline:
             time.sleep(0.01)
-        assert data.stat().st_size > size
 
     top.start()
     try:
-        grow()
+        wait_for_samples("a")
         top.lock()
         top.unlock()
-        grow()
+        wait_for_samples("a-2")
     finally:
         top.stop()
         top.wait()
-    recording = mmimo.open_recording(tmp_path / "a")
-    assert not recording.warnings
-    assert np.array_equal(recording.read()[0], np.arange(recording.n_samples) % 1000)
+    for name in ("a", "a-2"):
+        recording = mmimo.open_recording(tmp_path / name)
+        assert recording.n_samples and not recording.warnings
+        assert (np.diff(recording.read()[0].real) % 1000 == 1).all()
 
 
 def test_a_full_disk_ends_the_run_and_leaves_the_earlier_recording(tmp_path):

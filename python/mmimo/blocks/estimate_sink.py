@@ -28,6 +28,7 @@ class estimate_sink(FrameBlock):
     """Writes H to ``path`` as (frames, [subcarriers,] M, K), and each row's frame index beside it.
 
     H.npy gets H.frames.npy. Files of those names are replaced when the first frame comes.
+    A flowgraph that is started again adds to them.
 
     Args:
         n_frames: it ends after so many frames; 0 for no end.
@@ -55,11 +56,10 @@ class estimate_sink(FrameBlock):
         self._names = names
         self._n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX) or MAX_FRAME_INDEX
         self._files = contextlib.ExitStack()
+        self._writers: list[NpyWriter] = []
 
     def begin(self) -> None:
         super().begin()
-        self._files.close()
-        self._writers: list[NpyWriter] = []
         self._left = self._n_frames
 
     def limit(self, first: int, count: int) -> int:
@@ -80,6 +80,6 @@ class estimate_sink(FrameBlock):
             self.finish()
 
     def __del__(self) -> None:
-        # Not in end(): lock() calls that too, and the stream then goes on.
-        if hasattr(self, "_files"):
+        super().__del__()
+        if "_files" in vars(self):
             self._files.close()

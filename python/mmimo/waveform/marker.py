@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.special import betainccinv
+from scipy.special import betaincinv
 
 SYNC_SAMPLES = 96
 N_SYMBOLS = 40
@@ -47,7 +47,7 @@ def number_in(word: bytes) -> int | None:
 @lru_cache(maxsize=64)
 def noise_threshold(length: int, n_ports: int, false_alarms: float) -> float:
     """The share of a window's energy that a template explains in noise, at that probability."""
-    return float(betainccinv(n_ports, n_ports * (length - 1), false_alarms))
+    return 1 - float(betaincinv(n_ports * (length - 1), n_ports, false_alarms))
 
 
 class Marker:

@@ -12,7 +12,7 @@ import pmt
 
 from gnuradio import gr
 from mmimo.blocks.runtime.buffers import Port, Work
-from mmimo.blocks.runtime.lifetime import keep_alive
+from mmimo.blocks.runtime.lifetime import free_old_buffers, keep_alive
 from mmimo.blocks.runtime.messages import to_message
 from mmimo.blocks.runtime.supervision import BlockError, stop_supervised
 from mmimo.checks import InputError
@@ -59,6 +59,7 @@ class Block(gr.basic_block):
         min_outputs: int | None = None,
     ) -> None:
         native.simd_path()  # a missing kernel is an error here, and not later in a thread
+        free_old_buffers(len(inputs) + len(outputs))
         super().__init__(
             type(self).__name__, _signature(inputs, min_inputs), _signature(outputs, min_outputs)
         )
@@ -88,7 +89,9 @@ class Block(gr.basic_block):
         raise NotImplementedError
 
     def begin(self) -> None:
-        """Called when the streams start from their first item, which every restart does."""
+        """Called when the streams start from their first item. So they do after a restart, and
+        after ``unlock``, which empties the buffers and resets their counters.
+        """
 
     def end(self) -> None:
         """Called when the flowgraph stops."""
@@ -169,9 +172,8 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         try:
             self._last_work = time.monotonic()
-            if not self._resumes():
-                self._done, self.error = False, None
-                self.begin()
+            self._done, self.error, self._running = False, None, True
+            self.begin()
         except Exception as error:
             self.fail(error)
         return True
@@ -181,13 +183,13 @@ class Block(gr.basic_block):
             self.end()
         except Exception as error:
             self.fail(error)
+        self._running = False
         return True
 
-    def _resumes(self) -> bool:
-        """True after lock() and unlock(), which keep the buffers."""
-        detail = self.gateway.detail()
-        read = detail.ninputs() and self.gateway.nitems_read(0)
-        return bool(read or (detail.noutputs() and self.gateway.nitems_written(0)))
+    def __del__(self) -> None:
+        # A hierarchical block's message connections keep the C++ half for ever. Free its buffers.
+        if vars(self).get("_running") is False:
+            self.gateway.set_detail(None)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         try:

@@ -39,6 +39,11 @@ class Hierarchy(gr.hier_block2):
         keep_alive(self)
         return self._impl.to_basic_block()
 
+    def __del__(self) -> None:
+        # Its message connections refer to itself in C++, so its parts would never be freed.
+        if "_impl" in vars(self):
+            self._impl.disconnect_all()
+
 
 def _signature(ports: Sequence[Port]) -> Any:
     sizes = [port.item_bytes for port in ports]

@@ -1,5 +1,6 @@
 """Keeps connected blocks alive. ``connect`` does not, and a freed Python block is a crash."""
 
+import gc
 import sys
 from types import FrameType
 from typing import Any
@@ -7,7 +8,18 @@ from typing import Any
 from gnuradio import gr
 
 CALLER_DEPTH = 4
+PORTS_BETWEEN_COLLECTIONS = 512
 _for_ever: dict[int, Any] = {}
+_ports_made = 0
+
+
+def free_old_buffers(n_ports: int) -> None:
+    """Dropped flowgraphs hold shared memory until Python collects them, and segments are few."""
+    global _ports_made
+    _ports_made += n_ports
+    if _ports_made > PORTS_BETWEEN_COLLECTIONS:
+        _ports_made = 0
+        gc.collect()
 
 
 def keep_alive(block: Any) -> None:

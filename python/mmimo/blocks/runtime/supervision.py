@@ -15,6 +15,10 @@ from gnuradio import gr
 from mmimo.blocks.runtime.lifetime import possible_members
 
 POLL_SECONDS = 0.1
+NO_BUFFERS = (
+    "GNU Radio could not make its buffers. Each stream takes two shared memory segments, of which "
+    "Linux allows 4096 by default; if memory is not short, run: sysctl kernel.shmmni=32768"
+)
 
 
 class BlockError(RuntimeError):
@@ -69,6 +73,8 @@ def run(
             top_block.stop()
             wait()
             raise
+        except MemoryError as error:
+            raise OSError(NO_BUFFERS) from error
         threading.Thread(target=wait, daemon=True).start()
         deadline = None if timeout is None else time.monotonic() + timeout
         try:

@@ -48,9 +48,16 @@ def _plain(array: np.ndarray) -> Any:
         raise InputError(f"it holds {array.dtype} values; gains are real numbers, such as |h|^2")
     if array.size == 0:
         return []
+    if array.dtype.kind == "U" and not _is_unicode(array):
+        raise InputError("its text is damaged")
     array = array.astype(np.float64) if array.dtype.kind == "f" else array
     text = [_text(value) for value in array.ravel().tolist()]
     return np.array(text, dtype=object).reshape(array.shape).squeeze().tolist()
+
+
+def _is_unicode(array: np.ndarray) -> bool:
+    codes = np.frombuffer(array.tobytes(), np.dtype(np.uint32).newbyteorder(array.dtype.byteorder))
+    return bool((codes <= sys.maxunicode).all())
 
 
 def _text(value: Any) -> str:

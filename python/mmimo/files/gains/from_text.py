@@ -84,7 +84,7 @@ def _titles(above: list[Row], start: Row, separator: str) -> list[str]:
     if len(start.cells) == 1:
         return [above[-1].text.strip('"')]
     joined = re.sub(
-        r"(?i)\s+(?=[(\[]|(?:db[mw]?|in|loss|id)\b)|(?<=path|.\btx)\s+", "_", above[-1].text
+        r"(?i)\s+(?=[(\[]|(?:db[mw]?|in|loss|id)\b)|(?:(?<=path)|(?<=\btx))\s+", "_", above[-1].text
     )
     for titles in (cells, re.split(r"\s{2,}", above[-1].text), joined.split()):
         if len(titles) == len(start.cells):

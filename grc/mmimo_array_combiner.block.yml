@@ -1,0 +1,73 @@
+id: mmimo_array_combiner
+label: Array Combiner
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: plan
+  label: Pilot plan
+  dtype: raw
+  default: plan
+- id: frame
+  label: Frame format
+  dtype: raw
+  default: frame
+- id: addresses
+  label: Hosts (list)
+  dtype: raw
+  default: '[''tcp://127.0.0.1:5555'']'
+- id: detector
+  label: Detector
+  dtype: string
+  default: mmse
+  options: [mmse, zf, mrc]
+  option_labels: [MMSE, Zero forcing, Maximum ratio]
+- id: deadline
+  label: Deadline (s)
+  dtype: real
+  default: '0.1'
+
+inputs:
+- id: plan
+  domain: message
+  optional: true
+
+outputs:
+- label: user
+  domain: stream
+  dtype: complex
+  multiplicity: ${ plan.n_users }
+- label: sinr
+  domain: stream
+  dtype: float
+  vlen: ${ plan.n_users }
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ plan.n_pilots == frame.n_pilots }
+- ${ frame.n_uplink > 0 }
+- ${ 1 <= len(addresses) <= 256 }
+- ${ deadline >= 0.001 }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: |-
+    mmimo.array_combiner(
+        ${plan},
+        ${frame},
+        ${addresses},
+        ${detector},
+        deadline=${deadline},
+    )
+
+documentation: |-
+  Sums what the Array Hosts send, frame by frame, and detects the users' symbols. It runs until it is stopped.
+
+  Deadline: how long a frame waits for a host. A host that misses it is named on status, and not waited for until it is back.
+
+  sinr: each user's SINR in each frame, (K,), linear.
+
+file_format: 1

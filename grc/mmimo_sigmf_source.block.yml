@@ -1,0 +1,60 @@
+id: mmimo_sigmf_source
+label: SigMF Array Source
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+- id: path
+  label: File
+  dtype: file_open
+  default: ''
+- id: n_antennas
+  label: Antennas
+  dtype: int
+  default: '128'
+- id: datatype
+  label: Type of a raw file
+  dtype: string
+  default: ''
+  hide: part
+- id: sample_rate
+  label: Sample rate (Hz; 0 as stored)
+  dtype: real
+  default: '0'
+  hide: part
+
+outputs:
+- label: antenna
+  domain: stream
+  dtype: complex
+  multiplicity: ${ n_antennas }
+- id: plan
+  domain: message
+  optional: true
+- id: status
+  domain: message
+  optional: true
+
+asserts:
+- ${ 1 <= n_antennas <= 4096 }
+- ${ sample_rate >= 0 }
+
+templates:
+  imports: from gnuradio import mmimo
+  make: |-
+    mmimo.sigmf_source(
+        ${path},
+        ${n_antennas},
+        datatype=${datatype} or None,
+        sample_rate=${sample_rate} or None,
+    )
+
+documentation: |-
+  Plays a recording once, as fast as the flowgraph takes it, with rx_time tags at its start and after each gap. It reads SigMF files, Collections and archives, and raw complex files.
+
+  Antennas: as many as the recording has.
+  Type of a raw file: a SigMF name such as cf32_le or ci16_le.
+
+  plan: the stored plan changes, each ahead of its frame.
+
+file_format: 1
