@@ -1,7 +1,7 @@
 id: mmimo_array_combiner
 label: Array Combiner
 category: '[Massive MIMO]'
-flags: [python]
+flags: [python, throttle]
 
 parameters:
 - id: plan

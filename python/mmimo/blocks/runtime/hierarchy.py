@@ -24,6 +24,10 @@ class Hierarchy(gr.hier_block2):
         """How often each ``status`` event has happened, in all the parts together."""
         return sum((Counter(dict(part.counts)) for part in self._reporters), Counter())
 
+    def count(self, event: str) -> int:
+        """One of ``counts``, in the form that GRC's Function Probe can ask for."""
+        return self.counts[event]
+
     def share_status(self, *parts: Any) -> None:
         self._reporters += parts
         for part in parts:
