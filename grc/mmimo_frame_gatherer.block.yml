@@ -44,12 +44,12 @@ outputs:
   domain: stream
   dtype: complex
   vlen: ${ frame.n_carriers * n_antennas * max(frame.n_uplink, 1) }
-  multiplicity: ${ int(frame.n_uplink > 0) }
+  hide: ${ not frame.n_uplink }
   optional: true
 - label: noise
   domain: stream
   dtype: float
-  multiplicity: ${ int(frame.guard > 0 or frame.fft_size is not None) }
+  hide: ${ not frame.guard and frame.fft_size is None }
   optional: true
 - id: status
   domain: message

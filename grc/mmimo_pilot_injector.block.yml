@@ -74,7 +74,7 @@ inputs:
 -   label: data
     domain: stream
     dtype: complex
-    multiplicity: ${ 1 if getattr(frame, 'n_uplink', 1) else 0 }
+    hide: ${ not getattr(frame, 'n_uplink', 1) }
 -   domain: message
     id: plan
     optional: true

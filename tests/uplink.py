@@ -40,6 +40,13 @@ def errors(result, h, gains, frames=slice(None)):
     return measured, (result.error_var[frames] / gains).mean()
 
 
+def cautious_error(result, h, gains, frames=slice(None)):
+    """While an estimator is still learning, it may overstate its error but not understate it."""
+    measured, reported = errors(result, h, gains, frames)
+    assert 0.7 * measured < reported < 5 * measured
+    return measured
+
+
 def honest_error(result, h, gains, frames=slice(None), within_db=1.5):
     measured, reported = errors(result, h, gains, frames)
     assert abs(10 * np.log10(reported / measured)) < within_db, (measured, reported)

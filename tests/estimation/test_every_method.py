@@ -77,7 +77,7 @@ def test_silence_gives_finite_results(method):
 
 @pytest.mark.parametrize("method", sorted(ESTIMATORS.keys() - {"evd"}))
 def test_ofdm_with_an_honest_variance(method):
-    plan, h, Y, data = scene(100 if method != "data_aided" else 10, carriers=6)
+    plan, h, Y, data = scene(300 if method != "data_aided" else 10, carriers=6)
     result = estimate(method, plan, Y, data)
     assert result.h.shape == h.shape and result.error_var.shape == (len(h), 6, 5)
     error = honest_error(result, h, GAINS, slice(len(h) // 2, None), within_db=2)

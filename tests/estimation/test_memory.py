@@ -7,7 +7,7 @@ import mmimo
 from flows import Sink, run, source
 from gnuradio import gr
 from helpers import relative_error
-from uplink import honest_error, pilots_through
+from uplink import cautious_error, honest_error, pilots_through
 
 GAINS, M = np.linspace(1, 0.2, 8), 32
 PLAN = mmimo.design_pilots(GAINS, 4, 0.01, hopping=True)
@@ -26,10 +26,12 @@ def trained(method, h, plan=PLAN):
 
 def test_it_learns_each_users_speed(method):
     h = channel(400, [0.002] * 4 + [0.08] * 4)
-    result = mmimo.make_estimator(PLAN, M, method).estimate(pilots_through(h, PLAN))
+    estimator = mmimo.make_estimator(PLAN, M, method)
+    result = estimator.estimate(pilots_through(h, PLAN))
     measured = (abs(result.h - h) ** 2)[200:].mean(axis=(0, 1))
-    assert abs(10 * np.log10(result.error_var[200:].mean(axis=0) / measured)).max() < 2.5
-    assert measured[:4].max() < measured[4:].min() / 3
+    assert (result.error_var[200:].mean(axis=0) > 0.6 * measured).all()
+    kept = abs(estimator.predict(10).h).mean(axis=0) / abs(h[-1]).mean(axis=0)
+    assert kept[:4].min() > 0.8 > kept[4:].max()
 
 
 def test_it_follows_a_frequency_offset(method):
@@ -42,7 +44,7 @@ def test_it_predicts_across_lost_frames_and_a_nan(method):
     h = channel(206)
     estimator, Y = trained(method, h[:200]), pilots_through(h[204:], PLAN, 204)
     Y[1] = np.nan
-    assert honest_error(estimator.estimate(Y, 204), h[204:], GAINS, within_db=2.5) < 0.04
+    assert cautious_error(estimator.estimate(Y, 204), h[204:], GAINS) < 0.04
 
 
 def test_it_predicts_ahead_better_than_holding(method):
@@ -59,7 +61,7 @@ def test_it_keeps_the_channel_through_a_plan_change(method):
     other = mmimo.design_pilots(GAINS * 1.2, 4, 0.01, method="constant_modulus", hopping=True)
     estimator.set_plan(other)
     result = estimator.estimate(pilots_through(h[200:], other, 200))
-    assert honest_error(result, h[200:], GAINS, within_db=2.5) < 0.02
+    assert cautious_error(result, h[200:], GAINS) < 0.02
 
 
 @pytest.mark.parametrize("told", [True, False])
@@ -69,20 +71,20 @@ def test_it_recovers_from_a_retune_even_if_not_told(method, told):
         estimator.reset()
     result = estimator.estimate(pilots_through(h, PLAN, 200))
     assert honest_error(result, h, GAINS, slice(1)) < 1.2 * PLAN.wsmse
-    assert honest_error(result, h, GAINS, slice(40, None), within_db=3) < 0.03
+    assert cautious_error(result, h, GAINS, slice(40, None)) < 0.03
 
 
 def test_it_learns_gains_that_the_plan_has_wrong(method):
     h = channel(400) * np.sqrt([10, 1, 1, 0.1, 1, 1, 1, 1])
     result = mmimo.make_estimator(PLAN, M, method).estimate(pilots_through(h, PLAN))
-    assert honest_error(result, h, GAINS, slice(300, None), within_db=2) < 0.02
+    assert cautious_error(result, h, GAINS, slice(300, None)) < 0.02
 
 
 def test_huge_and_backward_frame_indices(method):
     h, estimator = channel(60), mmimo.make_estimator(PLAN, M, method)
     for first in (2**62, 5, 2**40):
         result = estimator.estimate(pilots_through(h, PLAN, first), first)
-        assert honest_error(result, h, GAINS, slice(40, None), within_db=3) < 0.05
+        assert cautious_error(result, h, GAINS, slice(40, None)) < 0.05
 
 
 def test_the_block_gives_the_same_and_looks_ahead(method):

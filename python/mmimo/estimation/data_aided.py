@@ -18,7 +18,8 @@ class DataAidedEstimator(DataEstimator):
     """Solves for channel and symbols twice, from starts a little apart.
 
     A run that has locked onto wrong decisions is as sure of itself as one that is right. So where
-    the two disagree, the error variance grows and the estimate falls back towards LMMSE.
+    the two disagree, the error variance grows and the estimate falls back towards LMMSE. With
+    fewer antennas than active users it is LMMSE.
 
     Args:
         constellation: that of the data, "qpsk" or "16qam".
@@ -39,6 +40,8 @@ class DataAidedEstimator(DataEstimator):
         nudge = complex_normal(generator(0, 40), (self.n_antennas, len(amplitudes)), NUDGE**2)
         first, second = Solver(problem), Solver(problem, nudge)
         lmmse, lmmse_error = first.h, first.error_var
+        if self.n_antennas < len(amplitudes):  # the symbols cannot be told apart
+            return lmmse, lmmse_error
         for _ in range(self.iterations):
             first.step(DAMPING)
             second.step(DAMPING)

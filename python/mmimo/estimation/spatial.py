@@ -9,7 +9,7 @@ from mmimo.estimation import covariance_filters as dense
 from mmimo.estimation.adaptive.beam_filter import BeamFilter
 from mmimo.estimation.adaptive.beams import to_beams
 from mmimo.estimation.adaptive.covariances import CovarianceLearner
-from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
+from mmimo.estimation.adaptive.filter import ChannelFilter
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.estimation.auto import AutoEstimator
@@ -30,7 +30,8 @@ class SpatialEstimator(AutoEstimator):
         form: "beams" is one LMMSE filter for each DFT beam, and the fast one. "full" is the
             paper's (7) with an M x M ``W_k``. "joint" is the LMMSE estimate from all of Y.
         covariances: R_k = E h_k h_k^H with the gain in it, (K, M, M). None learns them; "full"
-            and "joint" then take over from "beams" after 128 frames.
+            and "joint" then take over from "beams" after 128 frames, and need pilots that
+            identify the gains.
     """
 
     has_memory = False
@@ -76,11 +77,6 @@ class SpatialEstimator(AutoEstimator):
         model = ChannelModel.memoryless(power / self.plan.gains[:, None])
         return BeamFilter(self.plan, model, n_carriers, self.array_shape), None
 
-    def _keep(self, looks: Looks) -> None:
-        super()._keep(looks)
-        if self._covariances is not None:
-            self._covariances.add(looks)
-
     def _estimate(
         self,
         Y: np.ndarray,
@@ -97,21 +93,23 @@ class SpatialEstimator(AutoEstimator):
         else:
             done = 0
             while done < len(Y):
-                self._refresh_if_due(self._form)
+                covariances = self._refresh_if_due(self._form)
                 part = slice(done, min(done + self._until_refresh, len(Y)))
                 super()._estimate(Y[part], first_frame + done, data, h[part], error_var[part])
                 self._apply_dense(Y[part], first_frame + done, h[part], error_var[part])
+                covariances.add(Y[part])
                 self._until_refresh -= part.stop - done
                 done = part.stop
 
-    def _refresh_if_due(self, form: type[dense.CovarianceFilter]) -> None:
+    def _refresh_if_due(self, form: type[dense.CovarianceFilter]) -> CovarianceLearner:
         if self._covariances is None:
-            self._covariances = CovarianceLearner(self.plan.n_users, self.array_shape)
+            self._covariances = CovarianceLearner(self.plan, self.array_shape)
         if not self._until_refresh and self._filter is not None:
             relative = self._covariances.fit(self._filter.model.power)
             self._dense = form(self.plan, relative * self.plan.gains[:, None, None])
             self._until_refresh = self._refresh
             self._refresh = min(2 * self._refresh, LONGEST_REFRESH)
+        return self._covariances
 
     def _apply_dense(self, Y: np.ndarray, first: int, h: np.ndarray, error_var: np.ndarray) -> None:
         if self._dense is not None:

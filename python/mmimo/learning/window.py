@@ -39,17 +39,24 @@ class Snapshot(NamedTuple):
     noise_var: float
 
     def measure(self) -> Measurement:
-        """From all parts, or from the newest alone if a gain has just jumped."""
+        """From the parts since the last jump of a gain."""
         newest = self._over(self.parts[-1:])
+
+        def differs(index: int) -> bool:
+            old, new = self._over(self.parts[index : index + 1]).fit, newest.fit
+            low, high = np.minimum(new.gains, old.gains), np.maximum(new.gains, old.gains)
+            doubt = JUMP_DEVIATIONS * np.hypot(new.deviation, old.deviation)
+            return bool(((high > JUMP_FACTOR * low) & (high - low > doubt)).any())
+
         if len(self.parts) == 1:
             return newest
-        now, before = newest.fit, self._over(self.parts[:-1]).fit
-        low, high = np.minimum(now.gains, before.gains), np.maximum(now.gains, before.gains)
-        doubt = JUMP_DEVIATIONS * np.hypot(now.deviation, before.deviation)
-        if ((high > JUMP_FACTOR * low) & (high - low > doubt)).any():
-            # The jump may lie inside this part, so later measurements do without it.
-            return newest._replace(first_part=newest.first_part + 1)
-        return self._over(self.parts)
+        if not differs(0):
+            return self._over(self.parts)
+        before = next(index for index in range(len(self.parts) - 2, -1, -1) if differs(index))
+        # The jump may lie inside the next part, so later measurements do without that one too.
+        if later := self.parts[before + 2 :]:
+            return self._over(later)
+        return newest._replace(first_part=newest.first_part + 1)
 
     def _over(self, parts: tuple[Part, ...]) -> Measurement:
         scatter = np.sum([part.scatter for part in parts], axis=0)

@@ -9,8 +9,8 @@ from mmimo.checks import InputError, shown
 
 VERSION = 1
 MAX_FIELDS = 64
-# PMT keeps every symbol for ever, so text that is long or seldom repeats travels as bytes.
-MAX_SYMBOL_LENGTH = 1 << 16
+# PMT cannot deserialise a longer symbol, and keeps each for ever. Longer text travels as bytes.
+MAX_SYMBOL_LENGTH = 1024
 
 
 def to_message(**fields: Any) -> Any:

@@ -1,36 +1,55 @@
-"""Each user's full spatial covariance: the beams' powers, and those correlations that stand out."""
+"""Each user's full spatial covariance: the beams' powers, and what holds of their correlations."""
 
 import numpy as np
 
-from mmimo.estimation.adaptive.beams import to_antennas
-from mmimo.estimation.adaptive.filter import Looks
+from mmimo.estimation.adaptive.beams import to_antennas, to_beams
 from mmimo.estimation.covariance_filters import positive_part
+from mmimo.plan import PilotPlan
 
-# A correlation counts from this many times the power that chance gives it.
+# A correlation counts by itself from this many times the power that chance gives it.
 THRESHOLD = 6.0
+# Frames go to one of two sums in runs of this length. The sums' difference measures chance.
+RUN = 64
 
 
 class CovarianceLearner:
-    def __init__(self, n_users: int, shape: tuple[int, int]) -> None:
-        self._shape = shape
-        n_beams = shape[0] * shape[1]
-        self._sums = np.zeros((n_users, n_beams, n_beams), complex)
-        self._count = 0.0
+    """Off its diagonal, the covariance of Y u_k is sum_j |x_j^H u_k|^2 R_j. That is solved for R."""
 
-    def add(self, looks: Looks) -> None:
-        rows = looks.values.reshape(-1, *self._sums.shape[:2]).swapaxes(0, 1).astype(complex)
-        self._sums += rows.swapaxes(1, 2) @ rows.conj()
-        self._count += rows.shape[1]
+    def __init__(self, plan: PilotPlan, shape: tuple[int, int]) -> None:
+        self._shape, roots = shape, np.sqrt(plan.gains)
+        self._combiners = plan.combiners / (roots * np.maximum(1 - plan.nmse, 1e-12))
+        mixing = abs((plan.pilots * roots).conj().T @ self._combiners).T ** 2
+        norms = np.maximum(np.linalg.norm(mixing, axis=1), 1e-30)
+        self._unmixing = np.linalg.pinv(mixing / norms[:, None], 1e-4) / norms
+        n_beams = shape[0] * shape[1]
+        self._sums = np.zeros((2, plan.n_users, n_beams, n_beams), complex)
+        self._counts = np.zeros(2)
+        self._frames = 0
+
+    def add(self, Y: np.ndarray) -> None:
+        """``Y`` is (F, S, M, N). Frames with a NaN are left out."""
+        halves = (self._frames + np.arange(len(Y))) // RUN % 2
+        self._frames += len(Y)
+        finite = np.isfinite(Y).all(axis=(1, 2, 3))
+        for half in range(2):
+            if (chosen := Y[finite & (halves == half)]).size:
+                beams = to_beams(chosen.reshape(-1, *Y.shape[2:]) @ self._combiners, self._shape)
+                columns = np.ascontiguousarray(beams.T)
+                self._sums[half] += columns @ columns.conj().swapaxes(1, 2)
+                self._counts[half] += len(beams)
 
     def fit(self, power: np.ndarray) -> np.ndarray:
-        """(K, M, M) at the antennas, from the beams' ``power``. It then halves what it has kept."""
-        sample = self._sums / max(self._count, 1)
-        self._sums, self._count = self._sums / 2, self._count / 2
-        total = np.einsum("kmm->km", sample).real + 1e-30
-        strength = abs(sample) ** 2 / (total[:, :, None] * total[:, None, :])
-        # Most pairs of beams are uncorrelated, so the median measures chance.
-        chance = np.median(strength, axis=(1, 2), keepdims=True) / np.log(2)
-        beams = sample * np.maximum(1 - THRESHOLD * chance / np.maximum(strength, 1e-30), 0)
+        """R_k / g_k at the antennas, from the beams' ``power``. It then halves what it has kept."""
+        first, second = (
+            np.tensordot(self._unmixing, sums / max(count, 1), 1) * (1 - np.eye(power.shape[1]))
+            for sums, count in zip(self._sums, self._counts, strict=True)
+        )
+        self._sums, self._counts = self._sums / 2, self._counts / 2
+        sample, scale = (first + second) / 2, (power + 1)[:, :, None] * (power + 1)[:, None, :]
+        strength = abs(sample) ** 2 / scale + 1e-30
+        chance = (abs(first - second) ** 2 / (4 * scale)).mean(axis=(1, 2), keepdims=True)
+        together = 1 - chance / strength.mean(axis=(1, 2), keepdims=True)
+        beams = sample * np.maximum(np.maximum(1 - THRESHOLD * chance / strength, together), 0)
         np.einsum("kmm->km", beams)[...] = power
         half = to_antennas(positive_part(beams), self._shape).conj().swapaxes(1, 2)
         return to_antennas(np.ascontiguousarray(half), self._shape)

@@ -162,7 +162,7 @@ class AdaptiveEstimator(Estimator):
         done = len(looks.frames)
         errors[:done] *= self._error_scale
         if done and self._learner is not None:
-            self._keep(looks)
+            self._looks.append(looks)
         if done == len(Y):
             return done
         # The channel has jumped, or this frame is spoilt. Nothing is learned from it.
@@ -172,9 +172,6 @@ class AdaptiveEstimator(Estimator):
         self._usual_excess = max(1.5 * self._usual_excess, float(again.excess.mean()))
         self._hurry()
         return done + 1
-
-    def _keep(self, looks: Looks) -> None:
-        self._looks.append(looks)
 
     def _learn(self, filter_: ChannelFilter) -> None:
         """In turn hands looks to the learner, and takes its lesson half an interval later."""

@@ -62,10 +62,16 @@ class Learner:
         start = np.argmax(frames[-1] - frames < WINDOW)
         self._window = frames, values = frames[start:], values[start:]
         positions = (frames - frames[0]).astype(int)
-        self._speeds.add(positions, values / np.sqrt(total), share, len(energy), age)
+        unit = values / np.sqrt(total)
+        self._speeds.add(positions, unit, share, power.mean(axis=1), len(energy), age)
         steady, log_poles, rotation = self._speeds.fit()
 
         learned = self._powers.fit(model.power, self._repetition(steady, log_poles), separable)
+        if separable:
+            # Noise can hide a weak user for good: once its power is thought low, another user's
+            # model takes up its signal, and that counts as noise. Its correlation still shows.
+            least = np.minimum(self._speeds.least_power(rotation), 1)
+            learned *= np.maximum(least / learned.mean(axis=1), 1)[:, None]
         if self._in_time and separable:
             model = ChannelModel(learned, steady, log_poles, rotation)
         else:

@@ -57,7 +57,7 @@ class PowerLearner:
             doubt = SIGNIFICANCE**2 * variance.sum(axis=1) / raw.shape[1] ** 2
             # Averaging does not remove an error in the noise that was taken off.
             doubt += (NOISE_DOUBT * (self._sums[2] / weights).mean(axis=1)) ** 2
-            deviation = raw.mean(axis=1) - 1
+            deviation = np.maximum(raw.mean(axis=1), 0) - 1
             mean += deviation * np.maximum(1 - doubt / np.maximum(deviation**2, 1e-300), 0)
             mean = np.maximum(mean, np.maximum(power.mean(axis=1) / 4, LEAST_POWER))
         profile = np.ones_like(raw) if self._shape is None else self._profile(raw, variance, mean)

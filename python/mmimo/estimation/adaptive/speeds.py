@@ -18,6 +18,7 @@ HASTE = 3.0
 # The taper is this power of a sine, for a full window. Short ones cannot spare their edges.
 TAPER = 1.5
 LONGEST_MEMORY = 200
+FASTEST_ROTATION = 0.8  # radians per frame
 
 
 @functools.cache
@@ -29,8 +30,17 @@ def _candidates() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _spectrum(lags: np.ndarray) -> np.ndarray:
-    """Of a correlation given at lags from 0 up, at WINDOW frequencies."""
+    """Of a correlation given at lags from 0 up, at as many frequencies."""
     return 2 * scipy.fft.fft(lags).real - lags[..., :1].real
+
+
+def _rotation(lags: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The centroid of the squared spectrum above the noise, in which the noise hardly counts."""
+    frequencies = 2 * np.pi * scipy.fft.fftfreq(2 * WINDOW)
+    spectrum = _spectrum(np.pad(lags, ((0, 0), (0, WINDOW)))) - (1 - share[:, None])
+    # Hopping moves other users to higher frequencies, where they must not be taken for this one.
+    weights = np.maximum(spectrum, 0) ** 2 * np.exp(-((frequencies / FASTEST_ROTATION) ** 4))
+    return np.angle(weights @ np.exp(1j * frequencies))
 
 
 class SpeedLearner:
@@ -42,14 +52,21 @@ class SpeedLearner:
     def __init__(self, n_users: int) -> None:
         self._lags = np.zeros((n_users, WINDOW), complex)
         self._taper = np.zeros(WINDOW)
-        # The weights' sum, that of weight times signal share, and the number of free samples.
-        self._totals = np.zeros((3, n_users))
+        # Sums of the weights, of weight times signal share, of free samples, and of the second
+        # for a user of unit power.
+        self._totals = np.zeros((4, n_users))
 
     def forget(self, users: np.ndarray) -> None:
         self._lags[users] = self._totals[:, users] = 0
 
     def add(
-        self, positions: np.ndarray, unit: np.ndarray, share: np.ndarray, n_new: int, age: int
+        self,
+        positions: np.ndarray,
+        unit: np.ndarray,
+        share: np.ndarray,
+        power: np.ndarray,
+        n_new: int,
+        age: int,
     ) -> None:
         """Takes the latest frames, of which ``n_new`` are new.
 
@@ -57,6 +74,7 @@ class SpeedLearner:
             positions: of each frame in the window, rising from 0; (F,).
             unit: the looks, scaled to unit variance; (F, S', K, M).
             share: the channel's share of that variance, (K, M).
+            power: each user's mean power, as ``share`` has it; (K,).
         """
         length = int(positions[-1]) + 1
         taper = np.zeros(length, np.float32)
@@ -68,26 +86,25 @@ class SpeedLearner:
         series = np.zeros((size, *unit.shape[1:]), np.complex64)
         series[positions] = unit * (taper[positions, None, None, None] * np.sqrt(share))
         parts = scipy.fft.fft(series, axis=0, overwrite_x=True).view(np.float32)
-        power = np.einsum("fskm,fskm->kf", parts, parts) / unit.shape[1]
+        spectrum = np.einsum("fskm,fskm->kf", parts, parts) / unit.shape[1]
 
         keep = np.exp(-n_new * max(1 / LONGEST_MEMORY, 3 / age))
         for total in (self._lags, self._taper, self._totals):
             total *= keep
-        self._lags[:, :length] += scipy.fft.ifft(power.astype(float))[:, :length]
+        self._lags[:, :length] += scipy.fft.ifft(spectrum.astype(float))[:, :length]
         self._taper[:length] += np.correlate(taper, taper, "full")[length - 1 :]
         weight, signal = share.sum(axis=1, dtype=float), (share**2).sum(axis=1, dtype=float)
-        self._totals += n_new * np.array([weight, signal, weight**2 / signal])
+        self._totals += n_new * np.array([weight, signal, weight**2 / signal, signal / power])
 
     def fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """``steady``, ``log_poles`` and ``rotation`` of a ``ChannelModel``."""
-        weight, signal, samples = self._totals
+        weight, signal, samples, _ = self._totals
         total = np.maximum(self._lags[:, 0].real, 1e-300)
         lags = self._lags / total[:, None]
         share = np.maximum(1 - (weight - signal) / total, signal / weight / 4)
-        share = np.minimum(share, 1 - 1e-5)
-        # The centroid of the squared spectrum, in which the noise hardly counts.
-        rotation = np.angle(share * lags[:, 1] + (lags[:, 2:] * lags[:, 1:-1].conj()).sum(axis=1))
+        rotation = _rotation(lags, share)
         centred = lags * np.exp(-1j * np.outer(rotation, np.arange(WINDOW)))
+        share = np.minimum(np.maximum(share, self._coherent_share(centred, samples)), 1 - 1e-5)
         # The candidates are even, so the two halves of the spectrum can be added.
         half = WINDOW // 2 + 1
         observed = np.maximum(_spectrum(centred.real)[:, :half], 0).astype(np.float32)
@@ -109,4 +126,17 @@ class SpeedLearner:
             np.where(found, STEADY_SHARES[steady], LEAST_STEADY_SHARE),
             np.where(found[:, None], log_poles[candidate], NO_MEMORY),
             rotation * found,
+        )
+
+    def least_power(self, rotation: np.ndarray) -> np.ndarray:
+        """Each user's mean power that shows in the correlation, whatever the noise is."""
+        centred = self._lags[:, :3] * np.exp(-1j * np.outer(rotation, np.arange(3)))
+        share = self._coherent_share(centred, self._totals[2])
+        return share * self._lags[:, 0].real / self._totals[3]
+
+    def _coherent_share(self, centred: np.ndarray, samples: np.ndarray) -> np.ndarray:
+        """Two lags, since what another user leaks tends to change its sign in every frame."""
+        expected = centred[:, 0].real * self._taper[1:3].sum() / self._taper[0]
+        return centred[:, 1:3].real.sum(axis=1) / np.maximum(expected, 1e-300) - 2 / np.sqrt(
+            samples
         )
