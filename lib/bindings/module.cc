@@ -1,6 +1,7 @@
 #include <pybind11/stl.h>
 
 #include "bindings/bindings.h"
+#include "mmimo/peak.h"
 #include "mmimo/simd.h"
 
 PYBIND11_MODULE(_kernel, module) {
@@ -11,6 +12,7 @@ PYBIND11_MODULE(_kernel, module) {
     module.def("simd_paths", &mmimo::simd_paths);
     module.def("simd_path", &mmimo::simd_path);
     module.def("use_simd_path", &mmimo::use_simd_path);
+    module.def("spin_fmas", &mmimo::spin_fmas);
     bindings::bind_estimation(module);
     bindings::bind_link(module);
     bindings::bind_pilots(module);

@@ -14,9 +14,9 @@ from mmimo.channels.models import MODELS
 from mmimo.checks import InputError
 from mmimo.cli.output import print_json, print_table
 from mmimo.cli.plan_options import add_gain_options, gains_from_options
-from mmimo.cli.simulate import MODEL_OPTIONS, NEED_HOPPING
+from mmimo.cli.simulate import MODEL_OPTIONS
 from mmimo.design.designer import METHODS
-from mmimo.estimation.registry import ESTIMATORS
+from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
 from mmimo.files.tables import write_csv
 from mmimo.files.text import path_name
 from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_USERS

@@ -13,7 +13,7 @@ RUN = 64
 
 
 class CovarianceLearner:
-    """Off its diagonal, the covariance of Y u_k is sum_j |x_j^H u_k|^2 R_j. That is solved for R."""
+    """Off its diagonal, the covariance of Y u_k is sum_j |x_j^H u_k|^2 R_j. This finds R."""
 
     def __init__(self, plan: PilotPlan, shape: tuple[int, int]) -> None:
         self._shape, roots = shape, np.sqrt(plan.gains)

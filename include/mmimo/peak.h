@@ -1,0 +1,11 @@
+#pragma once
+
+#include <cstddef>
+
+namespace mmimo {
+
+/// Does nothing but independent single-precision FMAs on the SIMD path in use, as the yardstick
+/// for the other kernels. Returns the number of floating-point operations.
+double spin_fmas(std::size_t rounds);
+
+}  // namespace mmimo
