@@ -37,6 +37,10 @@ MatrixView<T> item(T* batch, const py::array& array, size_t index) {
     return matrix_at(batch, index, extent(array, 1), extent(array, 2));
 }
 
+const Sample* after(const Array<Sample>& batch, size_t index) {
+    return index + 1 < extent(batch, 0) ? item(batch.data(), batch, index + 1).data : nullptr;
+}
+
 Detector detector_called(const std::string& name) {
     require(name == "mrc" || name == "zf" || name == "mmse", "there is no such detector");
     return name == "mrc" ? Detector::kMrc : name == "zf" ? Detector::kZeroForcing : Detector::kMmse;
@@ -70,15 +74,16 @@ bool detect(const Array<Sample>& h, const Array<Sample>& data, const Array<doubl
     Scratch middle(n_users, std::min(n_antennas, n_symbols));
     for (size_t f = 0; f < extent(h, 0); ++f) {
         adjoint(item(h.data(), h, f), matched.out());
-        multiply_once(matched.in(), item(h.data(), h, f), gram.out());
+        gram_matrix(matched.in(), item(h.data(), h, f), gram.out());
         if (!equalizer.solve(gram.in(), noise.data()[f], inverse.out(), ratios + f * n_users)) {
             return false;
         }
         if (n_antennas < n_symbols) {
-            multiply_once(inverse.in(), matched.in(), middle.out());
-            multiply_once(middle.in(), item(data.data(), data, f), item(result, symbols, f));
+            multiply_once(inverse.in(), matched.in(), middle.out(), after(h, f));
+            multiply_once(middle.in(), item(data.data(), data, f), item(result, symbols, f),
+                          after(data, f));
         } else {
-            multiply_once(matched.in(), item(data.data(), data, f), middle.out());
+            multiply_once(matched.in(), item(data.data(), data, f), middle.out(), after(data, f));
             multiply_once(inverse.in(), middle.in(), item(result, symbols, f));
         }
     }
@@ -98,8 +103,9 @@ void match(const Array<Sample>& h, const Array<Sample>& data, Array<Sample>& gra
     Scratch filter(extent(h, 2), extent(h, 1));
     for (size_t f = 0; f < extent(h, 0); ++f) {
         adjoint(item(h.data(), h, f), filter.out());
-        multiply_once(filter.in(), item(h.data(), h, f), item(grams, gram, f));
-        multiply_once(filter.in(), item(data.data(), data, f), item(outputs, matched, f));
+        gram_matrix(filter.in(), item(h.data(), h, f), item(grams, gram, f));
+        multiply_once(filter.in(), item(data.data(), data, f), item(outputs, matched, f),
+                      after(data, f));
     }
 }
 

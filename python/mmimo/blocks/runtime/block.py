@@ -15,6 +15,7 @@ from mmimo.blocks.runtime.buffers import Port, Work
 from mmimo.blocks.runtime.lifetime import free_old_buffers, keep_alive
 from mmimo.blocks.runtime.messages import to_message
 from mmimo.blocks.runtime.supervision import BlockError, stop_supervised
+from mmimo.blocks.runtime.thread_state import hold_thread_state, release_thread_state
 from mmimo.checks import InputError
 from mmimo.kernel import native
 
@@ -171,6 +172,7 @@ class Block(gr.basic_block):
 
     def start(self) -> bool:
         try:
+            hold_thread_state()
             self._last_work = time.monotonic()
             self._done, self.error, self._running = False, None, True
             self.begin()
@@ -184,6 +186,7 @@ class Block(gr.basic_block):
         except Exception as error:
             self.fail(error)
         self._running = False
+        release_thread_state()
         return True
 
     def __del__(self) -> None:
