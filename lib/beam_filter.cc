@@ -17,56 +17,58 @@ namespace {
 namespace hn = hwy::HWY_NAMESPACE;
 using std::size_t;
 
-using Doubles = hn::CappedTag<double, kBeamGroup>;
-using Real = hn::Vec<Doubles>;
-constexpr size_t kLanes = hn::MaxLanes(Doubles());
-constexpr size_t kTile = 4;
-// Beyond this ratio of signal to noise, double precision cannot tell an error from zero.
-constexpr double kLeastShare = 1e-12;
-
-HWY_INLINE Real All(double value) { return hn::Set(Doubles(), value); }
-HWY_INLINE Real Get(const double* from) { return hn::LoadU(Doubles(), from); }
-HWY_INLINE void Put(Real value, double* to) { hn::StoreU(value, Doubles(), to); }
-
-struct Complex {
-    Real re;
-    Real im;
-};
-
-HWY_INLINE Complex All(std::complex<double> value) {
-    return {All(value.real()), All(value.imag())};
-}
-HWY_INLINE Complex Zero() { return {All(0), All(0)}; }
-HWY_INLINE Complex Scaled(Complex a, Real b) { return {a.re * b, a.im * b}; }
-HWY_INLINE Complex Conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
-HWY_INLINE Real Norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
-
-HWY_INLINE Complex AddScaled(Complex sum, Complex a, Real b) {
-    return {hn::MulAdd(a.re, b, sum.re), hn::MulAdd(a.im, b, sum.im)};
-}
-
-HWY_INLINE Complex AddProduct(Complex sum, Complex a, Complex b) {
-    return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
-            hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
-}
-
-/// sum + a conj(b)
-HWY_INLINE Complex AddOverlap(Complex sum, Complex a, Complex b) {
-    return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
-            hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
-}
-
-/// The beams of one SIMD vector, through one frame.
+/// Takes the beams through one frame, a SIMD vector of them at a time.
+template <typename T>
 class Group {
+    using Tag = hn::CappedTag<T, kBeamGroup>;
+    using Real = hn::Vec<Tag>;
+    static constexpr size_t kLanes = hn::MaxLanes(Tag());
+    static constexpr size_t kTile = 4;
+    // A smaller share of a sum is lost in rounding.
+    static constexpr double kLeastShare = sizeof(T) == sizeof(float) ? 2e-7 : 1e-12;
+    static constexpr double kLeastSeen = 1e-12;
+
+    static HWY_INLINE Real All(double value) { return hn::Set(Tag(), static_cast<T>(value)); }
+    static HWY_INLINE Real Get(const T* from) { return hn::LoadU(Tag(), from); }
+    static HWY_INLINE void Put(Real value, T* to) { hn::StoreU(value, Tag(), to); }
+
+    struct Complex {
+        Real re;
+        Real im;
+    };
+
+    static HWY_INLINE Complex All(std::complex<T> value) {
+        return {All(value.real()), All(value.imag())};
+    }
+    static HWY_INLINE Complex Zero() { return {All(0), All(0)}; }
+    static HWY_INLINE Complex Scaled(Complex a, Real b) { return {a.re * b, a.im * b}; }
+    static HWY_INLINE Complex Conj(Complex a) { return {a.re, hn::Neg(a.im)}; }
+    static HWY_INLINE Real Norm(Complex a) { return hn::MulAdd(a.re, a.re, a.im * a.im); }
+
+    static HWY_INLINE Complex AddScaled(Complex sum, Complex a, Real b) {
+        return {hn::MulAdd(a.re, b, sum.re), hn::MulAdd(a.im, b, sum.im)};
+    }
+
+    static HWY_INLINE Complex AddProduct(Complex sum, Complex a, Complex b) {
+        return {hn::NegMulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+                hn::MulAdd(a.im, b.re, hn::MulAdd(a.re, b.im, sum.im))};
+    }
+
+    /// sum + a conj(b)
+    static HWY_INLINE Complex AddOverlap(Complex sum, Complex a, Complex b) {
+        return {hn::MulAdd(a.im, b.im, hn::MulAdd(a.re, b.re, sum.re)),
+                hn::MulAdd(a.im, b.re, hn::NegMulAdd(a.re, b.im, sum.im))};
+    }
+
 public:
-    Group(const BeamFilter& filter, const BeamFrame& frame, std::vector<double>& scratch)
+    Group(const BeamFilter<T>& filter, const BeamFrame<T>& frame, std::vector<char>& scratch)
         : f_(filter), frame_(frame), plane_(filter.n_users * filter.padded) {
         const size_t n = f_.n_pilots;
         const size_t users = f_.n_users + kTile;
         const size_t bytes = (n * n + n * users + 2 * n + 3 * users) * sizeof(Complex);
-        scratch.resize((bytes + alignof(Complex)) / sizeof(double));
+        scratch.resize(bytes + alignof(Complex));
         void* start = scratch.data();
-        size_t space = scratch.size() * sizeof(double);
+        size_t space = scratch.size();
         factor_ = static_cast<Complex*>(std::align(alignof(Complex), bytes, start, space));
         whitened_ = factor_ + n * n;
         residual_ = whitened_ + n * users;
@@ -76,7 +78,14 @@ public:
     }
 
     /// Adds each user's error variance to `errors`.
-    HWY_INLINE void Run(size_t beam, double* errors) {
+    void Run(double* errors) {
+        for (size_t beam = 0; beam < f_.n_beams; beam += kLanes) {
+            Step(beam, errors);
+        }
+    }
+
+private:
+    HWY_INLINE void Step(size_t beam, double* errors) {
         beam_ = beam;
         count_ = std::min(kLanes, f_.n_beams - beam);
         PredictCovariance();
@@ -93,26 +102,25 @@ public:
         Emit(innovation / expected, frame_.excess + beam_);
     }
 
-private:
     HWY_INLINE size_t At(size_t user) const { return user * f_.padded + beam_; }
 
     HWY_INLINE Complex Pilot(size_t symbol, size_t user) const {
         return All(f_.pilots[symbol * f_.n_users + std::min(user, f_.n_users - 1)]);
     }
 
-    HWY_INLINE double* State(size_t carrier, size_t state, size_t user) const {
+    HWY_INLINE T* State(size_t carrier, size_t state, size_t user) const {
         return f_.mean + (4 * carrier + 2 * state) * plane_ + At(user);
     }
 
-    HWY_INLINE Complex Load(const double* from) const { return {Get(from), Get(from + plane_)}; }
+    HWY_INLINE Complex Load(const T* from) const { return {Get(from), Get(from + plane_)}; }
 
-    HWY_INLINE void Save(Complex value, double* to) const {
+    HWY_INLINE void Save(Complex value, T* to) const {
         Put(value.re, to);
         Put(value.im, to + plane_);
     }
 
     HWY_INLINE void Emit(Real value, float* to) const {
-        double lanes[kLanes];
+        T lanes[kLanes];
         Put(value, lanes);
         for (size_t lane = 0; lane < count_; ++lane) {
             to[lane] = static_cast<float>(lanes[lane]);
@@ -120,8 +128,8 @@ private:
     }
 
     HWY_INLINE void Emit(Complex value, Sample* to, size_t stride) const {
-        double re[kLanes];
-        double im[kLanes];
+        T re[kLanes];
+        T im[kLanes];
         Put(value.re, re);
         Put(value.im, im);
         for (size_t lane = 0; lane < count_; ++lane) {
@@ -134,7 +142,7 @@ private:
             const double k1 = f_.reflections[2 * k];
             const double k2 = f_.reflections[2 * k + 1];
             const double c1 = std::sqrt(1 - k1 * k1);
-            double* p = f_.covariance + At(k);
+            T* p = f_.covariance + At(k);
             const Real own = Get(p);
             const Real cross = Get(p + plane_) * All(k2);
             const Real step = hn::MulAdd(Get(p + 2 * plane_), All(k2 * k2), All(1 - k2 * k2));
@@ -235,7 +243,7 @@ private:
             for (size_t i = 0; i < n; ++i) {
                 sum = sum + Norm(whitened_[k * n + i]);
             }
-            precision_[k] = hn::Max(sum, All(kLeastShare) / prior_[k]);  // an idle user has none
+            precision_[k] = hn::Max(sum, All(kLeastSeen) / prior_[k]);  // an idle user has none
         }
     }
 
@@ -260,8 +268,8 @@ private:
         const size_t n = f_.n_pilots;
         const Sample* received = frame_.received + (carrier * f_.n_beams + beam_) * n;
         for (size_t i = 0; i < n; ++i) {
-            double re[kLanes] = {};
-            double im[kLanes] = {};
+            T re[kLanes] = {};
+            T im[kLanes] = {};
             for (size_t lane = 0; lane < count_; ++lane) {
                 re[lane] = received[lane * n + i].real();
                 im[lane] = received[lane * n + i].imag();
@@ -298,7 +306,7 @@ private:
             }
             for (size_t state = 0; state < 2; ++state) {
                 const Real gain = amplitude * Get(f_.covariance + state * plane_ + At(k));
-                double* mean = State(carrier, state, k);
+                T* mean = State(carrier, state, k);
                 Save(AddScaled(Load(mean), innovation, gain), mean);
             }
         }
@@ -307,17 +315,16 @@ private:
 
     /// Returns the expected value of what UpdateMean returns.
     HWY_INLINE Real UpdateCovariance(double* errors) {
-        const auto real_beams = hn::FirstN(Doubles(), count_);
+        const auto real_beams = hn::FirstN(Tag(), count_);
         Real expected = All(0);
         for (size_t k = 0; k < f_.n_users; ++k) {
             const Real seen = hn::Min(prior_[k] * precision_[k], All(1 - kLeastShare));
             const Real error = prior_[k] * (All(1) - seen);
             expected = expected + seen;
-            errors[k] +=
-                hn::GetLane(hn::SumOfLanes(Doubles(), hn::IfThenElseZero(real_beams, error)));
+            errors[k] += hn::GetLane(hn::SumOfLanes(Tag(), hn::IfThenElseZero(real_beams, error)));
             Emit(error / seen, frame_.look_noise + k * f_.n_beams + beam_);
 
-            double* p = f_.covariance + At(k);
+            T* p = f_.covariance + At(k);
             const Real amplitude = Get(f_.amplitudes + At(k));
             const Real weight = amplitude * amplitude * seen / prior_[k];
             const Real own = Get(p);
@@ -329,8 +336,8 @@ private:
         return expected;
     }
 
-    const BeamFilter& f_;
-    const BeamFrame& frame_;
+    const BeamFilter<T>& f_;
+    const BeamFrame<T>& frame_;
     size_t plane_;
     size_t beam_ = 0;
     size_t count_ = 0;
@@ -342,12 +349,14 @@ private:
     Real* precision_;
 };
 
-void FilterBeams(const BeamFilter& filter, const BeamFrame& frame, std::vector<double>& scratch,
-                 double* errors) {
-    Group group(filter, frame, scratch);
-    for (size_t beam = 0; beam < filter.n_beams; beam += kLanes) {
-        group.Run(beam, errors);
-    }
+void FilterSingle(const BeamFilter<float>& filter, const BeamFrame<float>& frame,
+                  std::vector<char>& scratch, double* errors) {
+    Group<float>(filter, frame, scratch).Run(errors);
+}
+
+void FilterDouble(const BeamFilter<double>& filter, const BeamFrame<double>& frame,
+                  std::vector<char>& scratch, double* errors) {
+    Group<double>(filter, frame, scratch).Run(errors);
 }
 
 }  // namespace
@@ -356,13 +365,13 @@ HWY_AFTER_NAMESPACE();
 
 #if HWY_ONCE
 namespace mmimo {
+namespace {
 
-HWY_EXPORT(FilterBeams);
-
-double filter_beams(const BeamFilter& filter, const BeamFrame& frame,
-                    std::vector<double>& scratch) {
+template <typename T, typename Kernel>
+double run(Kernel kernel, const BeamFilter<T>& filter, const BeamFrame<T>& frame,
+           std::vector<char>& scratch) {
     std::vector<double> errors(filter.n_users);
-    HWY_DYNAMIC_DISPATCH(FilterBeams)(filter, frame, scratch, errors.data());
+    kernel(filter, frame, scratch, errors.data());
     const auto n_beams = static_cast<double>(filter.n_beams);
     for (std::size_t k = 0; k < filter.n_users; ++k) {
         const double scale = filter.output_scales[k];
@@ -373,6 +382,21 @@ double filter_beams(const BeamFilter& filter, const BeamFrame& frame,
         excess += frame.excess[beam];
     }
     return excess / n_beams;
+}
+
+}  // namespace
+
+HWY_EXPORT(FilterSingle);
+HWY_EXPORT(FilterDouble);
+
+double filter_beams(const BeamFilter<float>& filter, const BeamFrame<float>& frame,
+                    std::vector<char>& scratch) {
+    return run(HWY_DYNAMIC_DISPATCH(FilterSingle), filter, frame, scratch);
+}
+
+double filter_beams(const BeamFilter<double>& filter, const BeamFrame<double>& frame,
+                    std::vector<char>& scratch) {
+    return run(HWY_DYNAMIC_DISPATCH(FilterDouble), filter, frame, scratch);
 }
 
 }  // namespace mmimo

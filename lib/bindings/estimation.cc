@@ -22,15 +22,17 @@ Array<double> batch_squared_error(const Array<Sample>& a, const Array<Sample>& b
     return errors;
 }
 
-using Complexes = Array<std::complex<double>>;
+template <typename T>
+using Complexes = Array<std::complex<T>>;
 
-std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, double input_scale,
-                          const Array<double>& output_scales, const Complexes& pilots,
-                          const Array<double>& reflections, const Complexes& turns,
-                          const Array<double>& prior, Array<double>& mean,
-                          Array<double>& covariance, Array<Sample>& channel,
-                          Array<float>& error_var, Array<Sample>& looks, Array<float>& look_noise,
-                          Array<float>& excess, std::size_t look_stride, double most_excess) {
+template <typename T>
+std::size_t filter_frames(const Array<Sample>& received, const Complexes<T>& hops,
+                          double input_scale, const Array<double>& output_scales,
+                          const Complexes<T>& pilots, const Array<double>& reflections,
+                          const Complexes<T>& turns, const Array<T>& prior, Array<T>& mean,
+                          Array<T>& covariance, Array<Sample>& channel, Array<float>& error_var,
+                          Array<Sample>& looks, Array<float>& look_noise, Array<float>& excess,
+                          std::size_t look_stride, double most_excess) {
     require_shape(pilots, {kAny, kAny}, "pilots");
     require_shape(received, {kAny, kAny, kAny, pilots.shape(0)}, "received");
     require(look_stride > 0 && pilots.size() > 0, "look_stride is 0, or there are no pilots");
@@ -54,14 +56,14 @@ std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, 
     require_shape(looks, {frames, (carriers + stride - 1) / stride, users, beams}, "looks");
     require_shape(look_noise, {frames, users, beams}, "look_noise");
     require_shape(excess, {frames, beams}, "excess");
-    const BeamFilter filter{extent(received, 1),  extent(received, 2),
-                            extent(prior, 2),     extent(pilots, 0),
-                            extent(pilots, 1),    input_scale,
-                            output_scales.data(), pilots.data(),
-                            reflections.data(),   turns.data(),
-                            prior.data(0),        prior.data(1),
-                            mean.mutable_data(),  covariance.mutable_data()};
-    std::vector<BeamFrame> work;
+    const BeamFilter<T> filter{extent(received, 1),  extent(received, 2),
+                               extent(prior, 2),     extent(pilots, 0),
+                               extent(pilots, 1),    input_scale,
+                               output_scales.data(), pilots.data(),
+                               reflections.data(),   turns.data(),
+                               prior.data(0),        prior.data(1),
+                               mean.mutable_data(),  covariance.mutable_data()};
+    std::vector<BeamFrame<T>> work;
     for (py::ssize_t f = 0; f < frames; ++f) {
         work.push_back({received.data(f), hops.data(f), channel.mutable_data(f),
                         error_var.mutable_data(f), look_stride, looks.mutable_data(f),
@@ -69,7 +71,7 @@ std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, 
     }
 
     const py::gil_scoped_release release;
-    std::vector<double> scratch;
+    std::vector<char> scratch;
     std::size_t done = 0;
     while (done < work.size() && !(filter_beams(filter, work[done], scratch) > most_excess)) {
         ++done;
@@ -77,12 +79,9 @@ std::size_t filter_frames(const Array<Sample>& received, const Complexes& hops, 
     return done;
 }
 
-}  // namespace
-
-void bind_estimation(py::module_& module) {
-    module.def("mean_squared_error", &batch_squared_error, py::arg("a"), py::arg("b"),
-               "(F, M, K) twice -> (F, K), the mean of |a - b|^2 over M.");
-    module.def("filter_beams", &filter_frames, py::arg("received"), py::arg("hops"),
+template <typename T>
+void bind_beam_filter(py::module_& module) {
+    module.def("filter_beams", &filter_frames<T>, py::arg("received"), py::arg("hops"),
                py::arg("input_scale"), py::arg("output_scales"), py::arg("pilots"),
                py::arg("reflections"), py::arg("turns"), py::arg("prior"),
                py::arg("mean").noconvert(), py::arg("covariance").noconvert(),
@@ -91,6 +90,15 @@ void bind_estimation(py::module_& module) {
                py::arg("excess").noconvert(), py::arg("look_stride"), py::arg("most_excess"),
                "Runs a BeamFilter. Returns the number of frames before the first whose mean excess "
                "is over most_excess, where it stops.");
+}
+
+}  // namespace
+
+void bind_estimation(py::module_& module) {
+    module.def("mean_squared_error", &batch_squared_error, py::arg("a"), py::arg("b"),
+               "(F, M, K) twice -> (F, K), the mean of |a - b|^2 over M.");
+    bind_beam_filter<float>(module);
+    bind_beam_filter<double>(module);
 }
 
 }  // namespace mmimo::bindings

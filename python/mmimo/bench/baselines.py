@@ -10,12 +10,17 @@ from mmimo.plan import PilotPlan
 
 
 def detect_mmse(
-    h: np.ndarray, data: np.ndarray, plan: PilotPlan, error_var: np.ndarray
+    h: np.ndarray, data: np.ndarray, plan: PilotPlan, error_var: np.ndarray, solve: bool = False
 ) -> np.ndarray:
+    """With ``solve``, the usual way. An explicit inverse is quicker."""
     b = h * np.sqrt(plan.data_powers).astype(np.float32)
     b_h = np.ascontiguousarray(b.conj().swapaxes(1, 2))
     noise = (plan.noise_var + error_var @ plan.data_powers).astype(np.float32)[:, None, None]
-    inverse = np.linalg.inv(b_h @ b + noise * np.eye(plan.n_users, dtype=np.float32))
+    loaded = b_h @ b + noise * np.eye(plan.n_users, dtype=np.float32)
+    if solve:
+        filters = np.linalg.solve(loaded, b_h)
+        return (filters / np.einsum("fkm,fmk->fk", filters, b)[..., None]) @ data
+    inverse = np.linalg.inv(loaded)
     bias = 1 - noise * np.einsum("fkk->fk", inverse).real[..., None]
     return ((inverse / bias) @ b_h) @ data
 

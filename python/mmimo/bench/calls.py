@@ -26,11 +26,14 @@ def measure_calls(seconds: float) -> Iterator[dict[str, Any]]:
     h, error_var = make_estimator(scene.plan, scene.n_antennas).estimate(Y)
     calls: list[Callable[[], Any]] = [
         lambda: detect(h, data, scene.plan, error_var).symbols,
+        lambda: detect_mmse(h, data, scene.plan, error_var, solve=True),
         lambda: detect_mmse(h, data, scene.plan, error_var),
     ]
-    require_same("detection", calls[0](), calls[1](), 1e-4)
-    ours, baseline = interleaved(calls, seconds)
-    yield row("MMSE detection of a frame", ours / BATCH, baseline / BATCH)
+    for baseline in calls[1:]:
+        require_same("detection", calls[0](), baseline(), 1e-4)
+    ours, solving, inverting = (time / BATCH for time in interleaved(calls, seconds))
+    yield row("MMSE detection of a frame", ours, solving)
+    yield row("the same, against an explicit inverse", ours, inverting)
 
 
 def _estimation(scene: Scene, Y: np.ndarray, seconds: float) -> dict[str, Any]:

@@ -147,8 +147,7 @@ class frame_gatherer(Block):
         peaks = self._clocks.read(self._starts(found, begin), samples)
         self._health.check_samples(found.first, samples, peaks)
         if not flat:
-            with np.errstate(invalid="ignore", over="ignore"):
-                out[...] = demodulate(self._frame, samples)
+            demodulate(self._frame, samples, out)
         return samples
 
     def _write_pilots(self, found: Found) -> None:

@@ -1,11 +1,16 @@
 """Symbols to samples and back. Without OFDM a symbol is a sample."""
 
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 import scipy.fft
 
 from mmimo.frame import FrameFormat
+from mmimo.kernel import native
+
+# Spectra are sorted by subcarrier while they are still in the cache.
+PIECE_SAMPLES = 1 << 16
 
 
 def subcarrier_bins(frame: FrameFormat) -> np.ndarray:
@@ -36,11 +41,22 @@ def modulate(frame: FrameFormat, symbols: np.ndarray) -> np.ndarray:
     return samples.reshape(n_frames, n_ports, n_symbols * frame.symbol_samples)
 
 
-def demodulate(frame: FrameFormat, samples: np.ndarray) -> np.ndarray:
-    """(F, P, T * symbol_samples) samples -> (F, S, P, T) symbols. It may return a strided view."""
+def demodulate(
+    frame: FrameFormat, samples: np.ndarray, out: np.ndarray | None = None
+) -> np.ndarray:
+    """(F, P, T * symbol_samples) samples -> (F, S, P, T) symbols. ``out`` serves only OFDM."""
     if frame.fft_size is None:
         return samples[:, None]
-    n_symbols = samples.shape[2] // frame.symbol_samples
-    body = samples.reshape(*samples.shape[:2], n_symbols, frame.symbol_samples)[..., frame.cp_len :]
-    grid = scipy.fft.fft(body, norm="ortho")[..., subcarrier_bins(frame)]
-    return np.moveaxis(grid * _cover(frame).conj(), -1, 1)
+    n_frames, n_ports, n_symbols = *samples.shape[:2], samples.shape[2] // frame.symbol_samples
+    if out is None:
+        out = np.empty((n_frames, frame.n_carriers, n_ports, n_symbols), np.complex64)
+    body = samples.reshape(n_frames, n_ports, n_symbols, frame.symbol_samples)[..., frame.cp_len :]
+    rows = out.reshape(n_frames, frame.n_carriers, n_ports * n_symbols)
+    picking = subcarrier_bins(frame) % frame.fft_size, _cover(frame).conj()
+    port_step = max(PIECE_SAMPLES // max(samples.shape[2], 1), 1)
+    frame_step = max(port_step // n_ports, 1)
+    for f, port in product(range(0, n_frames, frame_step), range(0, n_ports, port_step)):
+        spectra = scipy.fft.fft(body[f : f + frame_step, port : port + port_step], norm="ortho")
+        spectra = spectra.astype(np.complex64, copy=False).reshape(len(spectra), -1, frame.fft_size)
+        native.pick_carriers(spectra, *picking, rows[f : f + frame_step], port * n_symbols)
+    return out

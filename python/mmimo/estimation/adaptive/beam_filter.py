@@ -8,7 +8,9 @@ from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.kernel import native
 from mmimo.plan import PilotPlan
 
-BEAM_GROUP = 8
+BEAM_GROUP = 16
+# Up to this ratio of a beam's pilot energy to the noise, single precision loses nothing.
+SINGLE_PRECISION_SNR = 2e4
 
 
 class BeamFilter(ChannelFilter):
@@ -26,7 +28,7 @@ class BeamFilter(ChannelFilter):
         self.covariance[::2] = 1
 
     def _take_prior(self, model: ChannelModel) -> None:
-        self.model = model
+        self.model, self._setting = model, None
         # An odd number of groups, or all users' rows would compete for the same cache sets.
         padded = (-(-self._n_beams // BEAM_GROUP) | 1) * BEAM_GROUP
         self.prior = np.ones((2, len(model.power), padded))
@@ -55,11 +57,28 @@ class BeamFilter(ChannelFilter):
         most_excess: float,
     ) -> int:
         """``update``, all in the beam domain. Returns the number of frames done."""
+        if self._setting is None:
+            self._setting = self._choose_precision()
+        pilots, turns, prior = self._setting
         return native.filter_beams(
-            *(beams, hops, self.plan.noise_var**-0.5, self.roots, self.pilots),
-            *(self.model.reflections, self.model.turns, self.prior, self.mean, self.covariance),
+            *(beams, hops.astype(pilots.dtype), self.plan.noise_var**-0.5, self.roots, pilots),
+            *(self.model.reflections, turns, prior, self.mean, self.covariance),
             *(h, error_var, *looks[1:], self.look_stride, most_excess),
         )
+
+    def _choose_precision(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        snr = ((abs(self.pilots) ** 2).sum(axis=0) @ self.model.power).max()
+        real, complex_ = ("f4", "c8") if snr < SINGLE_PRECISION_SNR else ("f8", "c16")
+        self.mean, self.covariance = self.mean.astype(real), self.covariance.astype(real)
+        return (
+            self.pilots.astype(complex_),
+            self.model.turns.astype(complex_),
+            self.prior.astype(real),
+        )
+
+    def use_pilots(self, plan: PilotPlan) -> None:
+        super().use_pilots(plan)
+        self._setting: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def coast(self, frames: int) -> None:
         step = self.model.transition(frames)
@@ -82,7 +101,7 @@ class BeamFilter(ChannelFilter):
         old = self.prior[0]
         self._take_prior(model)
         root = old / self.prior[0]
-        p00, p01, p11 = self.covariance
+        p00, p01, p11 = self._proper_covariance()
         change = root**2 - 1
         i00, i01, i11 = 1 + change * p11, -change * p01, 1 + change * p00
         scale = root / (i00 * i11 - i01**2)
@@ -91,6 +110,14 @@ class BeamFilter(ChannelFilter):
         level[...], slope[...] = i00 * level + i01 * slope, i01 * level + i11 * slope
         self.covariance[...] = i00 * p00 + i01 * p01, i00 * p01 + i01 * p11, i01 * p01 + i11 * p11
         self.covariance *= root
+
+    def _proper_covariance(self) -> np.ndarray:
+        """With eigenvalues from 0 to 1, which rounding may have broken and a new prior needs."""
+        p00, p01, p11 = covariance = self.covariance.astype(float)
+        middle, radius = (p00 + p11) / 2, np.hypot((p00 - p11) / 2, p01)
+        lift = np.maximum(radius - middle, 0)
+        covariance[::2] += lift
+        return covariance / np.maximum(middle + radius + lift, 1)
 
     def combined(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         first, second = weights.T[..., None]

@@ -16,9 +16,11 @@ from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.estimation.estimator import Estimate, Estimator
 from mmimo.plan import PilotPlan
 
-# (age, frames between lessons until then)
-INTERVALS = ((64, 8), (256, 16), (512, 32), (math.inf, 64))
+# Until an age: the frames between lessons, and how many of them the learner has for its work.
+# The first lessons matter most, so the filter waits for them if it must.
+INTERVALS = ((64, 8, 2), (256, 16, 8), (512, 32, 24), (math.inf, 128, 120))
 AGE_AFTER_SURPRISE = 64
+HURRIED_FRAMES = 16
 SURPRISE = 3.0
 # Samples this far above what the plan expects are taken for a fault, as a NaN is.
 WILD = 1e5
@@ -170,14 +172,12 @@ class AdaptiveEstimator(Estimator):
         frame = slice(done, done + 1)
         again = filter_.update(Y[frame], first + done, h[frame], errors[frame], math.inf)
         self._usual_excess = max(1.5 * self._usual_excess, float(again.excess.mean()))
-        self._hurry()
+        self._hurry(done + 1)
         return done + 1
 
     def _learn(self, filter_: ChannelFilter) -> None:
-        """In turn hands looks to the learner, and takes its lesson half an interval later."""
-        interval = next(frames for until, frames in INTERVALS if self._age < until)
-        # The first lessons matter most, so they are waited for sooner.
-        delay = interval // 2 if interval > INTERVALS[0][1] else 2
+        """In turn hands looks to the learner, and takes its lesson some frames later."""
+        _, interval, delay = next(stage for stage in INTERVALS if self._age < stage[0])
         self._until_event = interval - delay
         if self._lesson is not None:
             self._take_lesson()
@@ -200,5 +200,6 @@ class AdaptiveEstimator(Estimator):
         if self._learner is not None:
             self._learner.interrupt()
 
-    def _hurry(self) -> None:
+    def _hurry(self, done: int = 0) -> None:
         self._age, self._error_scale = min(self._age, AGE_AFTER_SURPRISE), 1.0
+        self._until_event = min(self._until_event, HURRIED_FRAMES + done)

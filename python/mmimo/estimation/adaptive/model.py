@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-LEAST_STEADY_SHARE = 1e-6
+# Not less, or what the states have seen would be lost in rounding when the share grows.
+LEAST_STEADY_SHARE = 1e-3
 # Two distinct poles that keep next to nothing from one frame to the next.
 NO_MEMORY = np.log([1e-3, 2e-3]).astype(complex)
 

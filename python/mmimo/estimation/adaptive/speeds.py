@@ -76,22 +76,27 @@ class SpeedLearner:
             share: the channel's share of that variance, (K, M).
             power: each user's mean power, as ``share`` has it; (K,).
         """
+        n_new = min(n_new, WINDOW)
         length = int(positions[-1]) + 1
         taper = np.zeros(length, np.float32)
         taper[positions] = np.sin(np.pi * (positions + 1) / (length + 1)) ** (
             length / WINDOW * TAPER
         )
         taper *= np.sqrt(n_new / (taper @ taper))
-        size = scipy.fft.next_fast_len(2 * length - 1)
-        series = np.zeros((size, *unit.shape[1:]), np.complex64)
-        series[positions] = unit * (taper[positions, None, None, None] * np.sqrt(share))
-        parts = scipy.fft.fft(series, axis=0, overwrite_x=True).view(np.float32)
-        spectrum = np.einsum("fskm,fskm->kf", parts, parts) / unit.shape[1]
+        series = np.ascontiguousarray(unit.transpose(2, 0, 1, 3))
+        series *= np.sqrt(share / unit.shape[1])[:, None, None]
+        series = series.reshape(*series.shape[:2], -1)
+        products = np.zeros((len(series), length, length), np.complex64)
+        # Row t holds frame t's products at the lags from 0 up.
+        later, earlier = np.tril_indices(len(positions))
+        gram = (series @ series.conj().swapaxes(1, 2))[:, later, earlier]
+        later, earlier = positions[later], positions[earlier]
+        products[:, later, later - earlier] = gram * (taper[later] * taper[earlier])
 
         keep = np.exp(-n_new * max(1 / LONGEST_MEMORY, 3 / age))
         for total in (self._lags, self._taper, self._totals):
             total *= keep
-        self._lags[:, :length] += scipy.fft.ifft(spectrum.astype(float))[:, :length]
+        self._lags[:, :length] += products.sum(axis=1)
         self._taper[:length] += np.correlate(taper, taper, "full")[length - 1 :]
         weight, signal = share.sum(axis=1, dtype=float), (share**2).sum(axis=1, dtype=float)
         self._totals += n_new * np.array([weight, signal, weight**2 / signal, signal / power])

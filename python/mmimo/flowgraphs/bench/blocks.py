@@ -41,20 +41,24 @@ class LoopSource(Block):
 
 
 class PacedSource(LoopSource):
-    """``rate`` pieces a second, each up to sample ``cut`` of a frame. It notes when in ``times``."""
+    """Sample ``cut`` - 1 of frame f is due at ``started`` + f / ``rate``. Like a radio, it hands
+    over all that is due.
+    """
 
     def __init__(self, frames: np.ndarray, count: int, rate: float, cut: int) -> None:
         earlier = np.roll(frames[..., cut:], 1, axis=0)
         super().__init__(np.concatenate([earlier, frames[..., :cut]], axis=2), count)
-        self._first, self._rate = frames[:1, :, :cut].copy(), rate
-        self.times: list[float] = []
+        self._first, self._rate, self._last = frames[:1, :, :cut].copy(), rate, count
 
     def next_piece(self) -> np.ndarray:
         if not self._made:
-            self.started = time.perf_counter() + 0.2  # all threads are up by then
+            self.started = time.perf_counter()
+            return self._first
         time.sleep(max(self.started + self._made / self._rate - time.perf_counter(), 0))
-        self.times.append(time.perf_counter())
-        return self._frames[None, self._made % len(self._frames)] if self._made else self._first
+        due = min(int((time.perf_counter() - self.started) * self._rate) + 1, self._last)
+        piece = self._frames[self._made % len(self._frames) :][: max(due - self._made, 1)]
+        self._made += len(piece) - 1
+        return piece
 
 
 class ArrivalSink(Block):
@@ -70,7 +74,7 @@ class ArrivalSink(Block):
 
 
 class NumpyBlock(gr.basic_block):
-    """A plain GNU Radio block with large buffers, which makes ``items`` on each output per frame."""
+    """A plain GNU Radio block with large buffers. It makes ``items`` an output and frame."""
 
     def __init__(self, scene: Scene, outputs: list[Any], items: int) -> None:
         super().__init__("numpy baseline", [np.complex64] * scene.n_antennas, outputs)

@@ -21,6 +21,7 @@ from mmimo.frame import FrameFormat
 
 ROUNDS = 3
 PACE = 1000
+SETTLING_FRAMES = 1500
 # By then the learner of "auto" has settled to its longest interval.
 LEARNING_FRAMES = 512
 OFDM = Scene(64, 16, FrameFormat(16, 12, fft_size=2048, cp_len=144, n_subcarriers=1200))
@@ -85,10 +86,10 @@ def sustained(scene: Scene, estimator: str, seconds: float) -> dict[str, Any]:
 
 
 def measure_latency(seconds: float) -> Iterator[dict[str, Any]]:
-    """From when the source has the last sample that is needed, until the result is in a sink."""
+    """From when the last sample that is needed is due, until the result is in a sink."""
     for estimator, whole in (("lmmse", False), ("auto", False), ("auto", True)):
         scene = Scene(hopping=estimator == "auto")
-        count = LEARNING_FRAMES + int(5 * seconds * PACE)
+        count = SETTLING_FRAMES + int(5 * seconds * PACE)
         cut = scene.frame.n_samples if whole else scene.frame.n_pilots
         source = PacedSource(scene.samples, count, PACE, cut)
         rig = Rig(scene, source, estimator, whole=whole)
@@ -97,7 +98,7 @@ def measure_latency(seconds: float) -> Iterator[dict[str, Any]]:
         rig.discard(rig.outputs[1:])
         run(rig, timeout=LONGEST_RUN + count / PACE)
         arrivals = np.array(sink.times[rig.items_per_frame - 1 :: rig.items_per_frame])
-        delays = (arrivals[:count] - source.times[: len(arrivals)])[LEARNING_FRAMES:]
+        delays = (arrivals - source.started - np.arange(len(arrivals)) / PACE)[SETTLING_FRAMES:]
         median, p99, p999 = np.percentile(delays, [50, 99, 99.9])
         yield {
             "estimator": estimator,
@@ -106,7 +107,7 @@ def measure_latency(seconds: float) -> Iterator[dict[str, Any]]:
             "median": median,
             "p99": p99,
             "p99.9": p999,
-            "last_frame_late_by": arrivals[-1] - source.started - (len(arrivals) - 1) / PACE,
+            "last_frame_late_by": delays[-1],
         }
 
 

@@ -1,0 +1,67 @@
+"""``mmimo compare``."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from mmimo import checks
+from mmimo.channels import load_channel
+from mmimo.cli.output import print_json, print_table
+from mmimo.estimation.registry import ESTIMATORS
+from mmimo.paper import PAPER_GAINS
+from mmimo.plots.canvas import check_picture_name, save_picture
+from mmimo.plots.comparison import comparison_figure
+from mmimo.sweeps.comparison import METHODS, built_in_channels, compare
+
+TITLES = ["channel", "estimator", "error", "reported", "BER %", "bit/s/Hz", "ms"]
+TITLES += ["error 32", "BER % 32", "bit/s/Hz 32", "16 pays below"]
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "The setting is the paper's, with frames of 200 symbols."
+    add = parser.add_argument
+    add("-o", "--output", metavar="FILE", help="also save a plot")
+    add("--channel", nargs="+", default=[], metavar="FILE", help="further channels of 32 users")
+    add("--estimator", nargs="+", choices=ESTIMATORS, default=METHODS, metavar="E")
+    add("--frames", type=int, default=200, metavar="F", help="the later half is counted (200)")
+    add("--seed", type=int, default=0)
+    add("--json", action="store_true", help="print the result as JSON")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.output is not None:
+        check_picture_name(arguments.output)
+    n_frames = checks.integer("--frames", arguments.frames, 2, 4000)
+    channels = built_in_channels(arguments.seed)
+    channels |= {Path(path).name: load_channel(path, PAPER_GAINS) for path in arguments.channel}
+    methods, results = list(dict.fromkeys(arguments.estimator)), {}
+    with threadpool_limits(1):
+        for name, fading in tqdm(channels.items(), unit=" channels", leave=False):
+            h = fading.draw(min(n_frames, fading.n_frames or n_frames))
+            results[name] = list(compare(h, methods, arguments.seed))
+    if arguments.json:
+        print_json(results)
+    else:
+        print_table(TITLES, [[name, *_cells(row)] for name in results for row in results[name]], 2)
+    if arguments.output is not None:
+        save_picture(comparison_figure(results), arguments.output)
+
+
+def _cells(row: dict[str, Any]) -> list[str]:
+    short, long, limit = row["short"], row["orthogonal"], row["pays_below"]
+    return [
+        row["estimator"],
+        *(f"{short[key]:.3f}" for key in ("wsmse", "wsmse_reported")),
+        *_link_cells(short),
+        f"{1000 * short['cpu_seconds']:.2g}",
+        f"{long['wsmse']:.3f}",
+        *_link_cells(long),
+        f"{limit:.0f} symbols" if limit < 1e5 else "any length",
+    ]
+
+
+def _link_cells(result: dict[str, float]) -> list[str]:
+    return [f"{100 * result['bit_error_rate']:.1f}", f"{result['spectral_efficiency']:.1f}"]

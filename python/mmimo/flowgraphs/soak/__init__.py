@@ -1,0 +1,1 @@
+"""A long run through random faults, in which every frame is accounted for."""
