@@ -52,11 +52,12 @@ def run(arguments: argparse.Namespace) -> None:
 
 def _cells(row: dict[str, Any]) -> list[str]:
     short, long, limit = row["short"], row["orthogonal"], row["pays_below"]
+    milliseconds = 1000 * short["cpu_seconds"]
     return [
         row["estimator"],
         *(f"{short[key]:.3f}" for key in ("wsmse", "wsmse_reported")),
         *_link_cells(short),
-        f"{1000 * short['cpu_seconds']:.2g}",
+        f"{float(f'{milliseconds:.2g}'):g}",
         f"{long['wsmse']:.3f}",
         *_link_cells(long),
         f"{limit:.0f} symbols" if limit < 1e5 else "any length",

@@ -29,12 +29,8 @@ def comparison_figure(results: dict[str, list[dict[str, Any]]]) -> Any:
         panel.set(ylabel=title, yscale=scale)
         panel.grid(False, axis="x")
     axes[-1].set_xticks(places, list(map(literal, results)))
-    figure.legend(
-        *axes[0].get_legend_handles_labels(), ncol=len(by_method), loc="upper center", frameon=False
-    )
-    axes[0].set_title(
-        "\nBars: 16 pilot symbols for 32 users. Dashes: 32, the same estimator.",
-        fontsize="medium",
-        pad=8,
+    title = "Bars: 16 pilot symbols for 32 users. Dashes: 32 symbols, with the same estimator."
+    axes[0].legend(
+        title=title, ncol=len(by_method), loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False
     )
     return figure

@@ -70,13 +70,18 @@ def _measure(h: np.ndarray, n_pilots: int, method: str, seed: int) -> dict[str, 
         estimator.estimate(pilots(np.arange(half)))
     pattern = Pattern(frame, plan.n_users, "uplink", "qpsk", seed)
     symbols = pattern.symbols[counted % pattern.period]
-    Y, data = pilots(counted), received(counted, symbols * np.sqrt(plan.data_powers)[:, None])
+    amplitudes = np.sqrt(plan.data_powers)[:, None]
+    Y, data = pilots(counted), received(counted, symbols * amplitudes)
     start = time.process_time()
     estimate = estimator.estimate(Y, half, data)
     seconds = time.process_time() - start
-    wrong_bits, _, rates = pattern.score(
-        half, detect(estimate.h, data, plan, estimate.error_var).symbols
-    )
+
+    def score(samples: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return pattern.score(first, detect(estimate.h, samples, plan, estimate.error_var).symbols)
+
+    # An estimate that was fitted to the data would flatter their rate, so that is taken on others.
+    others = pattern.symbols[(counted + 1) % pattern.period] * amplitudes
+    wrong_bits, rates = score(data, half)[0], score(received(counted, others), half + 1)[2]
     rate = float(rates.mean(axis=0).sum())
     return {
         "wsmse": float((abs(estimate.h - h[counted]) ** 2 / plan.gains).mean()),

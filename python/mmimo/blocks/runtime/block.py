@@ -183,6 +183,10 @@ class Block(gr.basic_block):
     def stop(self) -> bool:
         try:
             self.end()
+            # GNU Radio has stored each buffer's size as its maximum, and would then ignore the
+            # minimum at the next start.
+            for port in range(self.gateway.detail().noutputs()):
+                self.gateway.set_max_output_buffer(port, -1)
         except Exception as error:
             self.fail(error)
         self._running = False

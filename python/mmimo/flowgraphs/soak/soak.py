@@ -87,7 +87,7 @@ class Soak(gr.top_block):
         slowest = 0.0
         for _ in tqdm(range(times), desc="restarting", leave=False):
             self.start()
-            time.sleep(self._rng.uniform(0, 0.3) ** 2)
+            time.sleep(self._rng.uniform(0, 0.5) ** 2)
             start = time.monotonic()
             self.stop()
             waiting = threading.Thread(
