@@ -1,4 +1,4 @@
-"""An array of 64 antennas on 4 hosts. Run as a script, this is one of them: NUMBER ADDRESS START."""
+"""64 antennas on 4 hosts. Run as a script, this is one of them: NUMBER ADDRESS START."""
 
 import sys
 import time

@@ -10,7 +10,9 @@ from scipy.io import savemat
 
 from damage import mutations, saved
 from helpers import ROOT, gaussian
-from mmimo import InputError, PilotPlan, load_channel, load_gains
+from mmimo import Calibration, InputError, PilotPlan, load_channel, load_gains, open_recording
+from mmimo.hosts.records import Record, RecordFormat, RecordParser
+from recorded import write_sigmf, write_tar
 
 EFFORT = int(os.environ.get("MMIMO_FUZZ", "1"))
 PLAN = (ROOT / "tests/samples/plan_v1.json").read_bytes()
@@ -83,3 +85,42 @@ def test_a_channel_archive_that_still_loads_is_whole(tmp_path, save):
 def test_bare_channel_arrays(tmp_path):
     for channel in survivors(load_channel, tmp_path / "h.npy", saved(np.save, CHANNEL), 700):
         assert np.isfinite(channel.draw(1)).all()
+
+
+def test_calibrations(tmp_path):
+    content = (ROOT / "tests/samples/calibration_v1.json").read_bytes()
+    for calibration in survivors(Calibration.load, tmp_path / "c.json", content, 500):
+        assert np.isfinite(calibration.coefficients).all()
+
+
+def read_all(path):
+    return open_recording(path).read()
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_recording_metadata(tmp_path, ours):
+    captures = [{"global_index": 7, "frequency": 1e9}, {"sample_start": 9, "header_bytes": 16}]
+    path = write_sigmf(tmp_path / "a", np.ones((2, 30)), captures, sample_rate=1e6)
+    content = (ROOT / "tests/samples/recording_v1.sigmf-meta" if ours else path).read_bytes()
+    for samples in survivors(read_all, path, content, 700):
+        assert samples.nbytes <= 2 * 30 * 8 * 8
+
+
+def test_archives(tmp_path):
+    write_sigmf(tmp_path / "a", np.ones((2, 30)))
+    members = {file.name: file.read_bytes() for file in sorted(tmp_path.iterdir())}
+    content = write_tar(tmp_path / "a.sigmf", members).read_bytes()[:3072]
+    for samples in survivors(read_all, tmp_path / "a.sigmf", content, 700):
+        assert samples.size <= 400
+
+
+def test_no_damaged_record_between_hosts_gets_through_and_the_next_is_found():
+    layout, content = RecordFormat(1, 2, 3), np.empty(512, np.uint8)
+    layout.pack(
+        Record(5, "a" * 16, np.ones(1), CHANNEL[:1, :2], CHANNEL[:1].swapaxes(1, 2)), content
+    )
+    for damaged in mutations(content.tobytes(), 2000 * EFFORT):
+        items = list(RecordParser(layout).feed(damaged + content.tobytes() * 2))
+        records = [item for item in items if isinstance(item, Record)]
+        assert records and len(records) + any(isinstance(item, str) for item in items) >= 2
+        assert all(r.frame == 5 and np.array_equal(r.gram, CHANNEL[:1, :2]) for r in records)

@@ -10,6 +10,9 @@ from scipy import stats
 
 import mmimo
 from helpers import gaussian, relative_error, simd_path
+from mmimo.bench.baselines import NumpyBeamFilter
+from mmimo.estimation.adaptive.beam_filter import BeamFilter
+from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.kernel import native
 
 PATHS = native.simd_paths()
@@ -137,3 +140,42 @@ def test_wrong_shapes_and_strided_outputs_are_refused():
         native.multiply(a, a, np.zeros((1, 4, 8), "c8")[..., ::2])
     with pytest.raises(ValueError, match="outside its buffer"):
         native.gather([a.ravel()], [16], [0], [13], np.zeros((1, 1, 4), "c8"))
+
+
+@settings(max_examples=25)
+@given(
+    sizes,
+    st.integers(1, 9),
+    st.integers(1, 11),
+    st.sampled_from([1, 6]),
+    st.sampled_from([0.1, 1e-5]),
+)
+def test_the_filter_per_beam(n_beams, n_pilots, n_users, n_carriers, noise_var):
+    rng = np.random.default_rng(5)
+    plan = mmimo.design_pilots(rng.uniform(0.1, 1, n_users), n_pilots, noise_var, hopping=True)
+    poles = np.outer(rng.uniform(0.05, 0.5, n_users), [-0.5 + 1j, -0.5 - 1j])
+    shares, turns = rng.uniform(0.5, 1, (2, n_users))
+    model = ChannelModel(rng.uniform(0.1, 2, (n_users, n_beams)), shares, poles, turns)
+    Y = unaligned(gaussian(rng, 5, n_carriers, n_beams, n_pilots))
+
+    def follow(kind=BeamFilter):
+        h = unaligned(np.zeros((5, n_carriers, n_beams, n_users), "c8"))
+        error_var = np.zeros((5, n_users), "f4")
+        looks = kind(plan, model, n_carriers, (n_beams, 1)).update(Y, 3, h, error_var, np.inf)
+        return np.concatenate(
+            [part.ravel() / abs(part).max() for part in (h, error_var, *looks[1:])]
+        )
+
+    assert relative_error(on_every_path(follow), follow(NumpyBeamFilter)) < 1e-4
+
+
+@given(sizes, sizes)
+def test_picking_carriers(n_rows, n_carriers):
+    rng = np.random.default_rng(6)
+    spectra, factors = unaligned(gaussian(rng, 2, n_rows, 37)), gaussian(rng, n_carriers)
+    bins, out = (
+        rng.integers(37, size=n_carriers),
+        unaligned(np.zeros((2, n_carriers, n_rows + 1), "c8")),
+    )
+    native.pick_carriers(spectra, bins, factors, out, 1)
+    assert relative_error(out[..., 1:], (spectra[..., bins] * factors).swapaxes(1, 2)) < 1e-6
