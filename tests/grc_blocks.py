@@ -1,4 +1,4 @@
-"""Makes every block from its GRC description, and compares the ports. The argument is parameters."""
+"""Makes every block from its GRC description and the given parameters, and compares the ports."""
 
 import sys
 import types

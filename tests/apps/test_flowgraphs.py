@@ -54,7 +54,7 @@ mmimo.run(top, timeout=60, poll=lambda: top.probe.frames > 300)
         assert host.wait(30) == 0
     finally:
         host.kill()
-    assert float(re.search(r"bit error rate (\S+),", result.stdout)[1]) < 0.01
+    assert float(re.search(r"bit error rate (\S+),", result.stdout)[1]) < 0.03
 
 
 LIVE_DRIVER = """

@@ -22,8 +22,8 @@ def raw_files(tmp_path, monkeypatch):
 
 
 def estimate(output):
-    words = f"estimate rx0.cf32 rx1.cf32 rx2.cf32 --datatype cf32_le --plan plan.json --uplink 6 -o {output}"
-    return main(words.split())
+    words = "estimate rx0.cf32 rx1.cf32 rx2.cf32 --datatype cf32_le --plan plan.json --uplink 6 -o"
+    return main([*words.split(), output])
 
 
 def test_raw_files_that_are_cut_short(caplog):

@@ -1,4 +1,4 @@
-"""The three installs, each used from outside the checkout by a user with an empty home."""
+"""The three installs, each used by a user with an empty home; and two other builds."""
 
 import json
 import os
@@ -15,6 +15,11 @@ from helpers import ROOT
 pytestmark = [pytest.mark.install, pytest.mark.timeout(600)]
 SYSTEM_PYTHON = Path(sys.executable).resolve()
 WERROR = f"-DMMIMO_WERROR={'ON' if os.environ.get('CI') else 'OFF'}"
+KERNEL = "kernel design/test_iterative.py design/test_optimal.py link/test_detection.py"
+MATHEMATICS = """
+    kernel reference design link learning files recordings hosts channels waveform test_plan.py
+    estimation/test_every_method.py estimation/test_filters.py estimation/test_spatial.py
+"""
 WHICH_NUMPY = "import numpy; print(numpy.__version__, numpy.__file__)"
 
 
@@ -58,6 +63,11 @@ def new_venv(folder):
     return folder / "bin"
 
 
+def run_tests(python, names, env=None):
+    paths = [f"tests/{name}" for name in names.split()]
+    shell(python, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *paths, env=env, cwd=ROOT)
+
+
 def use(programs, home):
     env = {"HOME": str(home), "PATH": os.environ["PATH"]}
     words = "simulate", "--antennas", 8, "--frames", 100, "--downlink", 0, "--json"
@@ -89,6 +99,33 @@ def test_wheel(clone, building, tmp_path):
     shell(programs / "pip", "wheel", "--no-deps", "-w", tmp_path, clone, env=building)
     shell(programs / "pip", "install", *tmp_path.glob("gr_mmimo-*.whl"), env=building)
     use(programs, tmp_path)
+
+
+def test_the_mathematics_under_numpy_2_without_gnu_radio(clone, building, tmp_path):
+    shell(SYSTEM_PYTHON, "-m", "venv", tmp_path)
+    wanted = "numpy>=2", "pytest", "pytest-timeout", "hypothesis", "sigmf"
+    shell(tmp_path / "bin/pip", "install", "--no-compile", clone, *wanted, env=building)
+    assert shell(tmp_path / "bin/python", "-c", WHICH_NUMPY).startswith("2.")
+    run_tests(tmp_path / "bin/python", MATHEMATICS)
+
+
+def test_the_kernel_under_sanitizers(clone, building, tmp_path):
+    shutil.copytree(clone / "python", tmp_path / "python")
+    options = "-DMMIMO_SANITIZE=ON", f"-DMMIMO_KERNEL_DIR={tmp_path}/python/mmimo"
+    shell("cmake", "-S", clone, "-B", tmp_path / "build", "-G", "Ninja", *options, env=building)
+    shell("cmake", "--build", tmp_path / "build", env=building)
+    # Python is neither built with the sanitizer nor linked to C++, so both must come first.
+    first = [
+        shell("c++", f"-print-file-name={name}").strip() for name in ("libasan.so", "libstdc++.so")
+    ]
+    env = {
+        "LD_PRELOAD": " ".join(first),
+        "ASAN_OPTIONS": "detect_leaks=0",
+        "PYTHONPATH": str(tmp_path / "python"),
+    }
+    where = "import mmimo._kernel as kernel; print(kernel.__file__)"
+    assert shell(sys.executable, "-c", where, env=env).startswith(str(tmp_path))
+    run_tests(sys.executable, KERNEL, env)
 
 
 def test_pip_install_from_git(clone, building, tmp_path):

@@ -108,10 +108,10 @@ class array_channel(Hierarchy):
 
     def drop_frames(self, count: int, start_frame: int = 0) -> None:
         """An overflow: so many frames vanish from that frame on, or at once if it has passed."""
-        if self._overflows is None:
-            raise InputError("only time tags can show a gap, so drop_frames needs a sample_rate")
         start = checks.integer("start_frame", start_frame, 0, MAX_FRAME_INDEX)
         if count := checks.integer("count", count, 0, MAX_FRAME_INDEX):
+            if self._overflows is None:
+                raise InputError("only time tags show a gap, so drop_frames needs a sample_rate")
             self._overflows.append((start, count))
 
     def set_noise_var(self, noise_var: float) -> None:

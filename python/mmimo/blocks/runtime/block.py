@@ -72,6 +72,7 @@ class Block(gr.basic_block):
         self._done = False
         self._last_work = time.monotonic()
         self._last_logged: dict[str, float] = {}
+        self._inboxes: list[str] = []
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
         self.gateway.message_port_register_out(STATUS)
         self.set_msg_handler(pmt.intern("system"), self._outlive_message_senders)
@@ -126,8 +127,14 @@ class Block(gr.basic_block):
             STATUS, to_message(event=event, level=level, text=text, **fields)
         )
 
-    def listen(self, port: str, handler: Callable[[Any], None]) -> Callable[[Any], None]:
-        """Adds a message input. A message that raises ``InputError`` is refused on ``status``."""
+    def listen(
+        self, port: str, handler: Callable[[Any], None], *, timeless: bool = False
+    ) -> Callable[[Any], None]:
+        """Adds a message input. A message that raises ``InputError`` is refused on ``status``.
+
+        Only ``timeless`` messages hold over a restart.
+        """
+        self._inboxes += [] if timeless else [port]
 
         def guarded(message: Any) -> None:
             try:
@@ -174,11 +181,21 @@ class Block(gr.basic_block):
         try:
             hold_thread_state()
             self._last_work = time.monotonic()
+            if "_running" in vars(self):
+                self._drop_old_messages()
             self._done, self.error, self._running = False, None, True
             self.begin()
         except Exception as error:
             self.fail(error)
         return True
+
+    def _drop_old_messages(self) -> None:
+        """Queues outlive a stop, and the frames that they speak of do not."""
+        for port in self._inboxes:
+            if count := self.gateway.nmsgs(pmt.intern(port)):
+                self.drain(port, lambda _: None)
+                text = f"dropped messages on {port} from before the restart"
+                self.report("old_messages", "warning", text, count=count)
 
     def stop(self) -> bool:
         try:
