@@ -94,17 +94,25 @@ def test_cmake_install(clone, building, tmp_path):
     use(prefix / "bin", tmp_path)
 
 
-def test_wheel(clone, building, tmp_path):
+@pytest.fixture(scope="module")
+def wheel(clone, building, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    shell(
+        new_venv(folder / "venv") / "pip", "wheel", "--no-deps", "-w", folder, clone, env=building
+    )
+    return next(folder.glob("gr_mmimo-*.whl"))
+
+
+def test_wheel(wheel, building, tmp_path):
     programs = new_venv(tmp_path / "venv")
-    shell(programs / "pip", "wheel", "--no-deps", "-w", tmp_path, clone, env=building)
-    shell(programs / "pip", "install", *tmp_path.glob("gr_mmimo-*.whl"), env=building)
+    shell(programs / "pip", "install", wheel, env=building)
     use(programs, tmp_path)
 
 
-def test_the_mathematics_under_numpy_2_without_gnu_radio(clone, building, tmp_path):
+def test_the_mathematics_under_numpy_2_without_gnu_radio(wheel, building, tmp_path):
     shell(SYSTEM_PYTHON, "-m", "venv", tmp_path)
     wanted = "numpy>=2", "pytest", "pytest-timeout", "hypothesis", "sigmf"
-    shell(tmp_path / "bin/pip", "install", "--no-compile", clone, *wanted, env=building)
+    shell(tmp_path / "bin/pip", "install", "--no-compile", wheel, *wanted, env=building)
     assert shell(tmp_path / "bin/python", "-c", WHICH_NUMPY).startswith("2.")
     run_tests(tmp_path / "bin/python", MATHEMATICS)
 

@@ -86,7 +86,11 @@ class downlink_precoder(PairingBlock):
             full_scale=full_scale,
         )
         self._plans = PlanFollower(self, plan)
-        self.listen("calibration", lambda message: self.set_calibration(read_calibration(message)))
+        self.listen(
+            "calibration",
+            lambda message: self.set_calibration(read_calibration(message)),
+            timeless=True,
+        )
         self.reserve_input(self._n_symbols + 1)
         self.reserve_output(samples_per_buffer(n_antennas))
 

@@ -14,7 +14,7 @@ from mmimo.plots.demo import demo_figure
 
 FRAME = FrameFormat(PAPER_PILOTS, n_uplink=184)
 LEARNING_FRAMES = 100
-CHANNELS = {
+CHANNELS: dict[str, dict[str, Any]] = {
     "new in every frame": {"model": "rayleigh"},
     # 3 km/h at 3.5 GHz, with a frame each millisecond.
     "users at 3 km/h": {"model": "time_varying", "doppler": 0.0097},

@@ -58,5 +58,5 @@ class DataEstimator(Estimator):
                 estimate, error = self._refine(
                     known, unknown, pilots * hops[rows, None], amplitudes
                 )
-                h[np.ix_(rows, range(h.shape[1]), users)] = estimate * roots
+                h[np.ix_(rows, np.arange(h.shape[1]), users)] = estimate * roots
                 error_var[np.ix_(rows, users)] = error * roots**2

@@ -108,5 +108,5 @@ class Window:
 
     def snapshot(self) -> Snapshot:
         """Without noise measurements, the noise is the plan's."""
-        noise_var = max(float(np.mean(self._noise)), MIN_LEVEL) if self._noise else None
+        noise_var = max(float(np.mean([*self._noise])), MIN_LEVEL) if self._noise else None
         return Snapshot(self.plan, tuple(self._parts), noise_var or self.plan.noise_var)

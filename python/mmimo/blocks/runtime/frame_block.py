@@ -15,7 +15,7 @@ class PairingBlock(Block):
     """Reads frames that have the same index on all inputs, and drops those without a partner."""
 
     # A stream that stays empty must not block the writer of another, who may feed both.
-    patience_seconds = 0.2
+    patience_seconds: float | None = 0.2
     # Inputs from this one on are only drained.
     n_paired: int | None = None
 

@@ -16,6 +16,8 @@ SINGLE_PRECISION_SNR = 2e4
 class BeamFilter(ChannelFilter):
     """``mean`` is (S, state, real or imaginary, K, beams); ``covariance`` is (3, K, beams)."""
 
+    _setting: tuple[np.ndarray, np.ndarray, np.ndarray] | None
+
     def __init__(
         self, plan: PilotPlan, model: ChannelModel, n_carriers: int, shape: tuple[int, int]
     ) -> None:
@@ -78,7 +80,7 @@ class BeamFilter(ChannelFilter):
 
     def use_pilots(self, plan: PilotPlan) -> None:
         super().use_pilots(plan)
-        self._setting: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
+        self._setting = None
 
     def coast(self, frames: int) -> None:
         step = self.model.transition(frames)
