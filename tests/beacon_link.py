@@ -42,7 +42,10 @@ def station(plan, frame, streams, first):
 
 
 def compare(seed, n_frames=160, n_pilots=4, beacon_amplitude=1.0, ppm=2.0):
-    """Both runs have the same channel, data and noise. Each user's radio has a time of its own."""
+    """Both runs have the same channel, data and noise. Each user's radio has a time of its own.
+
+    None if a user's beacon has faded so far that it never locks.
+    """
     rng = np.random.default_rng(seed)
     frame = mmimo.FrameFormat(n_pilots, 4, guard=1, fft_size=64, cp_len=16, beacon=True)
     plan = mmimo.design_pilots(GAINS, n_pilots, NOISE_VAR, hopping=True)
@@ -61,6 +64,8 @@ def compare(seed, n_frames=160, n_pilots=4, beacon_amplitude=1.0, ppm=2.0):
         sent = Sent(block, air.noisy(rng, heard, NOISE_VAR), data, tags=time_tags(0, epoch))
         assert not sent.status.events("lock_lost")
         synced.append(oscillator.send(air.lay_out(sent.bursts(epoch), length + 1000), length))
+        if not sent.indices:
+            return None
         all_locked = max(all_locked, sent.indices[0] - FIRST)
     noise = air.noisy(rng, np.zeros((N_ANTENNAS, length)), NOISE_VAR)
     ideal, real = (
@@ -89,7 +94,8 @@ def bearable_turns(plan):
 
 
 if __name__ == "__main__":
-    losses = [compare(seed).loss_db for seed in range(10)]
+    losses = [result.loss_db for result in map(compare, range(10)) if result]
+    print(f"all users locked on {len(losses)} of 10 channels")
     print(f"loss after beacon lock: median {np.median(losses):.2f} dB, worst {max(losses):.2f} dB")
     for n_pilots in (16, 32):
         for snr_db in (10, 20, 30):

@@ -70,6 +70,11 @@ def test_a_bad_gain_is_named_by_its_line(tmp_path, cell):
         load(tmp_path, "a.csv", f"user,gain\na,0.5\nb,{cell}\nc,0.1\n".encode())
 
 
+def test_a_first_user_with_a_bad_gain_is_not_taken_for_the_header(tmp_path):
+    with pytest.raises(ValueError, match="line 2"):
+        load(tmp_path, "a.csv", b"user,path_loss_db\na,about 91.5\nb,88\nc,100\n")
+
+
 def test_too_many_are_refused_under_a_memory_cap(tmp_path):
     with memory_cap(1 << 28):
         for count in (5000, 5_000_000):

@@ -3,6 +3,7 @@
 import argparse
 import errno
 import importlib
+import io
 import logging
 import os
 import sys
@@ -76,6 +77,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="mmimo: %(message)s")
     logging.getLogger("mmimo").setLevel(logging.DEBUG if debug else logging.WARNING)
     warnings.formatwarning = lambda message, *_, **__: f"mmimo: warning: {message}\n"
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names, in an ASCII locale
     try:
         arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         status = arguments.run(arguments) or 0

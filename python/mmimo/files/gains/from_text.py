@@ -38,6 +38,8 @@ def columns_of_text(text: str, decimal: str | None) -> tuple[list[Column], str |
     after = next(named, 0) if len(data[-1].cells) > 1 else 0
     start = next((r for r in data if r.line > after and max(shape) in numeric[r.line]), data[-1])
     above = [row for row in wide if row.line < start.line]
+    while above and above[-1].line > after > 0 and _is_damaged_user(above[-1]):
+        above.pop()
     titles = _titles(above, start, separator)
     if any(map(role, titles)) and not above[-1].comment:
         start = next(row for row in rows if row.line > above[-1].line)
@@ -62,6 +64,11 @@ def _covers(row: Row, shape: tuple[int, ...]) -> bool:
 
 def _is_header(row: Row) -> bool:
     return any(names_gains(cell) and len(cell.split()) <= 5 for cell in row.cells)
+
+
+def _is_damaged_user(row: Row) -> bool:
+    """Below a header, a row that has no title or unit in it is a user's, whatever it holds."""
+    return not any(role(cell) or is_unit(cell) for cell in row.cells[1:] if cell)
 
 
 def _warn_of_lost_user(before: list[Row], start: Row) -> None:
