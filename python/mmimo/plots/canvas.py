@@ -38,8 +38,22 @@ def check_picture_name(path: str | os.PathLike[str]) -> None:
         raise InputError(f"the picture's name {path} must end in {', '.join(FORMATS)}")
 
 
+def _label_log_axis(panel: Any) -> None:
+    """Over few decades, matplotlib's own labels may be a single power of ten."""
+    from matplotlib import ticker
+
+    low, high = panel.get_ylim()
+    default = isinstance(panel.yaxis.get_major_formatter(), ticker.LogFormatter)
+    if panel.get_yscale() == "log" and default and 5 * low < high < 1000 * low:
+        panel.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        panel.yaxis.set_major_formatter("{x:g}")
+        panel.yaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def save_picture(figure: Any, path: str | os.PathLike[str]) -> None:
     check_picture_name(path)
+    for panel in figure.axes:
+        _label_log_axis(panel)
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
