@@ -18,6 +18,8 @@ HASTE = 3.0
 # The taper is this power of a sine, for a full window. Short ones cannot spare their edges.
 TAPER = 1.5
 LONGEST_MEMORY = 200
+# The share of the noise by which a white part must exceed it.
+NOISE_DOUBT = 0.15
 FASTEST_ROTATION = 0.8  # radians per frame
 
 
@@ -127,8 +129,10 @@ class SpeedLearner:
         best = (costs * samples[:, None] - HASTE * speed).argmin(axis=1)
         steady, candidate = np.divmod(best, len(shapes))
         found = (observed @ bins - costs[np.arange(len(best)), best]) * samples > EVIDENCE
+        # What is new in every frame looks like noise, so the noise has the benefit of the doubt.
+        shares = np.minimum(STEADY_SHARES[steady] * (1 + NOISE_DOUBT * (1 - share) / share), 1)
         return (
-            np.where(found, STEADY_SHARES[steady], LEAST_STEADY_SHARE),
+            np.where(found, shares, LEAST_STEADY_SHARE),
             np.where(found[:, None], log_poles[candidate], NO_MEMORY),
             rotation * found,
         )
