@@ -174,7 +174,7 @@ def test_a_user_that_missed_a_plan_is_named_and_recovers():
 
 
 def test_a_dead_user_is_left_out_and_taken_back():
-    loop = Loop(small_plan(), patience=3000)
+    loop = Loop(small_plan())
     loop.play(
         loop.more_frames(100),
         do(loop.relay.cut.set),

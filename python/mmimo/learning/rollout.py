@@ -6,6 +6,9 @@ import numpy as np
 
 from mmimo.plan import PilotPlan
 
+# Frames. Buffers explain less than this; a user that claims more has a wrong clock.
+MOST_AHEAD = 50_000
+
 
 class Rollout:
     """One plan on its way to the users.
@@ -32,15 +35,14 @@ class Schedule:
 
     Args:
         lead: the least notice that users get, on top of how far they run ahead of the station.
-        most_ahead: a user that claims to be further ahead is not waited for.
     """
 
-    def __init__(self, plan: PilotPlan, lead: int, most_ahead: int) -> None:
+    def __init__(self, plan: PilotPlan, lead: int) -> None:
         self.present = Rollout(plan, 0, plan.active)
         self.present.since = dict.fromkeys(self.present.since, 0)
         self.coming: Rollout | None = None
         self.announced_at: int | None = None
-        self._lead, self._most_ahead = lead, most_ahead
+        self._lead = lead
         self._ahead = self._last_start = 0
 
     @property
@@ -70,7 +72,7 @@ class Schedule:
     def acknowledge(self, user: int, plan_id: object, since: int | None, next_frame: int) -> None:
         """``since`` is None if the announcement came too late."""
         if self.announced_at is not None:
-            self._ahead = max(self._ahead, min(next_frame - self.announced_at, self._most_ahead))
+            self._ahead = max(self._ahead, min(next_frame - self.announced_at, MOST_AHEAD))
         for rollout in (self.present, self.newest):
             if rollout.plan.id == plan_id and user in rollout.since:
                 rollout.since[user] = math.inf if since is None else since

@@ -39,7 +39,7 @@ class Announcer:
         self.begin()
 
     def begin(self) -> None:
-        self.schedule = Schedule(self._initial, self._lead, self._patience)
+        self.schedule = Schedule(self._initial, self._lead)
         self.wanted = self._initial.active.copy()
         self.absent = np.zeros_like(self.wanted)
         self.answered = False
