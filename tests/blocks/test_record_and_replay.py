@@ -116,7 +116,13 @@ def test_a_clock_that_is_set_back_is_replayed(tmp_path):
     plan, n = small_plan(), FLAT.n_samples
     air = received({0: plan}, FLAT, M, 0, 20)
     top, sink = gr.top_block(), mmimo.sigmf_sink(tmp_path / "run", M, plan=plan, frame=FLAT)
-    feed(top, sink, air, [time_tags(0, 500 * n) + time_tags(10 * n, 3 * n)] * M, [7, n, 10 * n, 99])
+    feed(
+        top,
+        sink,
+        air,
+        [time_tags(0, 500 * n) + time_tags(10 * n, 3 * n)] * M,
+        [7, n, 10 * n, 99, 1],
+    )
     run(top)
     indices, h = estimates(mmimo.open_recording(tmp_path / "run"))
     assert indices.tolist() == [*range(500, 510), *range(3, 13)]
