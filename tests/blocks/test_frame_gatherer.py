@@ -237,3 +237,23 @@ def test_lock_is_held_through_a_fade_and_given_up_after_a_long_one():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         mmimo.frame_gatherer(mmimo.FrameFormat(4), *arguments)
+
+
+@pytest.mark.parametrize("first_rate", [1_000_000, 2_000_000])
+def test_ports_must_start_at_one_rate_but_may_see_a_change_apart(first_rate):
+    top, frame = gr.top_block(), mmimo.FrameFormat(2, 8)
+    change = time_tags(400, 2000, 2_000_000)
+    tags = [time_tags(0, 0) + change, time_tags(0, 0, first_rate) + change]
+    gatherer = mmimo.frame_gatherer(frame, 2, "clock")
+    late = blocks.throttle(8, 4000)  # the first port's change is read before this one's
+    late.set_max_noutput_items(50)
+    samples = np.ones(800, "c8")
+    top.connect(source(samples, tags[0]), (gatherer, 0))
+    top.connect(source(samples, tags[1]), late, (gatherer, 1))
+    sink = Sink(top, gatherer, (2, 2))
+    if first_rate == 1_000_000:
+        run(top)
+        assert sink.indices.tolist() == [*range(40), *range(200, 240)]
+    else:
+        with pytest.raises(mmimo.BlockError, match="different sample rates"):
+            run(top)

@@ -29,6 +29,7 @@ def time_tag(tick: int | Fraction, rate: float) -> Any:
 @dataclass
 class _Port:
     rate: float | None
+    first_rate: float | None = None  # ports hear of a later change at different moments
     frequency: float | None = None
     exact_shift: Fraction | None = None  # tick minus item offset, at the newest tag
 
@@ -190,7 +191,7 @@ class PortClocks:
                     f"port {port} has no rx_time and rx_rate tags, which timing by clock needs"
                 )
         self._needs = (~self._timed).astype(int).tolist()
-        rates = {port.rate for port in self._ports}
+        rates = {port.first_rate for port in self._ports}
         if self._timed.all() and len(rates) > 1:
             raise InputError(f"the ports have different sample rates: {rates}")
         return bool(self._timed.all())
@@ -220,6 +221,7 @@ class PortClocks:
 
     def _read_time(self, index: int, offset: int, tick: Fraction) -> None:
         port = self._ports[index]
+        port.first_rate = port.first_rate or port.rate
         shift, before = tick - offset, port.exact_shift
         if before is not None and abs(shift - before) < Fraction(1, 2):
             return
