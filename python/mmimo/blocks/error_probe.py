@@ -5,6 +5,7 @@ import numpy as np
 from mmimo import checks
 from mmimo.blocks.runtime.buffers import Port
 from mmimo.blocks.runtime.frame_block import FrameBlock
+from mmimo.blocks.runtime.frame_ports import channel_port, variance_port
 from mmimo.blocks.runtime.plan_follower import PlanFollower
 from mmimo.frame import FrameFormat
 from mmimo.kernel import native
@@ -38,10 +39,10 @@ class error_probe(FrameBlock):
         print_result: bool = False,
     ) -> None:
         check_plan_fits(plan, frame)
-        channel = Port(frame.shape(check_antennas(n_antennas, frame), plan.n_users))
+        channel = channel_port(frame, check_antennas(n_antennas, frame), plan.n_users)
         skip = checks.integer("skip", skip, 0, MAX_FRAME_INDEX)
         super().__init__(
-            [channel, channel, Port(frame.shape(plan.n_users), np.float32)],
+            [channel, channel, variance_port(frame, plan.n_users)],
             [Port((plan.n_users,), np.float32)],
             min_inputs=2,
             min_outputs=0,

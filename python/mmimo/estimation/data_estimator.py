@@ -44,9 +44,7 @@ class DataEstimator(Estimator):
         amplitudes = np.sqrt(plan.data_powers[users]) * (roots / deviation)
         hops = np.repeat(plan.rotations_from(first_frame, len(Y))[:, users], Y.shape[1], axis=0)
         Y, data, h, error_var = (x.reshape(-1, *x.shape[2:]) for x in (Y, data, h, error_var))
-        # Samples this far above what the plan expects are a fault, as a NaN is.
-        wild = 1e5 * np.sqrt(plan.gains @ plan.powers + plan.noise_var)
-        step = max(BATCH_SAMPLES // data[0].size, 1)
+        wild, step = self._fault_level, max(BATCH_SAMPLES // data[0].size, 1)
         for start in range(0, len(Y), step):
             rows = np.arange(start, min(start + step, len(Y)))
             good = (abs(Y[rows]) < wild).all(axis=(1, 2)) & (abs(data[rows]) < wild).all(

@@ -1,5 +1,6 @@
 """The interface that every estimator has."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
@@ -27,8 +28,6 @@ class Estimator(ABC):
     """Turns received pilots into channels. It keeps its state from call to call."""
 
     uses_data: ClassVar[bool] = False
-    # Whether earlier frames count. Then it can ``predict``, and its rank can exceed N.
-    has_memory: ClassVar[bool] = False
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
         checks.instance("plan", plan, PilotPlan)
@@ -91,6 +90,11 @@ class Estimator(ABC):
 
         All are C-ordered. S is 1 without OFDM.
         """
+
+    @property
+    def _fault_level(self) -> float:
+        """Samples this far above what the plan expects are taken for a fault, as a NaN is."""
+        return 1e5 * math.sqrt(self.plan.gains @ self.plan.powers + self.plan.noise_var)
 
     def _checked_pilots(self, Y: ArrayLike) -> np.ndarray:
         array = checks.numeric_array("Y", Y)

@@ -1,5 +1,6 @@
 """A filter on the sample path, and a learner beside it."""
 
+import dataclasses
 import math
 from abc import abstractmethod
 from concurrent.futures import Future
@@ -22,8 +23,6 @@ INTERVALS = ((64, 8, 2), (256, 16, 8), (512, 32, 24), (math.inf, 128, 120))
 AGE_AFTER_SURPRISE = 64
 HURRIED_FRAMES = 16
 SURPRISE = 3.0
-# Samples this far above what the plan expects are taken for a fault, as a NaN is.
-WILD = 1e5
 NEW_GAIN_DB = 1.5
 LONGEST_GAP = 1 << 20
 
@@ -31,6 +30,7 @@ LONGEST_GAP = 1 << 20
 class AdaptiveEstimator(Estimator):
     """Lessons are taken at fixed frame counts, so results do not depend on timing or chunking."""
 
+    # Whether earlier frames count towards the channel, and not only towards its statistics.
     has_memory: ClassVar[bool] = True
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
@@ -74,7 +74,7 @@ class AdaptiveEstimator(Estimator):
         if self._learner is not None:
             self._learner.forget(new)
             power = np.where(new[:, None], 1.0, model.power)
-            kept = ChannelModel(power, model.steady, model.log_poles, model.rotation)
+            kept = dataclasses.replace(model, power=power)
             self._filter.set_model(kept if self._separable else ChannelModel.memoryless(power))
             if new.any():
                 self._hurry()
@@ -114,9 +114,8 @@ class AdaptiveEstimator(Estimator):
         error_var: np.ndarray,
     ) -> None:
         filter_ = self._filter_at(first_frame, Y.shape[1])
-        level = math.sqrt(self.plan.gains @ self.plan.powers + self.plan.noise_var)
         parts = Y.view(np.float32).reshape(len(Y), -1)
-        usable = np.maximum(parts.max(axis=1), -parts.min(axis=1)) < WILD * level
+        usable = np.maximum(parts.max(axis=1), -parts.min(axis=1)) < self._fault_level
         errors = np.empty((len(Y), self.plan.n_users), np.float32)
         done = 0
         while done < len(Y):
