@@ -24,12 +24,15 @@ print(known[0] if known else 'lib/python%d.%d/site-packages' % sys.version_info[
 endif()
 
 install(DIRECTORY python/mmimo python/gnuradio DESTINATION "${site}"
-        FILES_MATCHING PATTERN "*.py" PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
+        FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi"
+        PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
 install(TARGETS _kernel LIBRARY DESTINATION "${site}/mmimo")
 
 # The copy in the package is the one that `mmimo doctor --fix` shows to GRC.
+# The folders are flat, so that an upgrade replaces the files of the release before it.
+file(GLOB_RECURSE descriptions CONFIGURE_DEPENDS grc/*.yml)
 foreach(folder "${site}/mmimo/grc" "${data}/gnuradio/grc/blocks")
-  install(DIRECTORY grc/ DESTINATION "${folder}" FILES_MATCHING PATTERN "*.yml")
+  install(FILES ${descriptions} DESTINATION "${folder}")
 endforeach()
 install(DIRECTORY apps/ DESTINATION "${data}/gnuradio/examples/mmimo"
         FILES_MATCHING PATTERN "*.grc" PATTERN "__pycache__" EXCLUDE)

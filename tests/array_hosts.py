@@ -8,11 +8,11 @@ import pmt
 
 import mmimo
 from gnuradio import gr
-from mmimo.bench.scene import Scene
-from mmimo.blocks.runtime.block import Block
-from mmimo.blocks.runtime.buffers import SAMPLES
-from mmimo.blocks.runtime.port_clocks import RX_RATE, RX_TIME, time_tag
-from mmimo.blocks.runtime.sample_writer import SampleWriter
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import SAMPLES
+from mmimo.blocks.streams.port_clocks import RX_RATE, RX_TIME, time_tag
+from mmimo.blocks.streams.sample_writer import SampleWriter
+from mmimo.studies.bench.scene import Scene
 
 SCENE = Scene(64, 6, mmimo.FrameFormat(4, 20))
 FRAMES_A_SECOND = 100

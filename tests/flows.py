@@ -5,7 +5,7 @@ import pmt
 
 import mmimo
 from gnuradio import blocks, gr
-from mmimo.blocks.runtime.messages import from_message
+from mmimo.blocks.base.messages import from_message
 
 TIMEOUT = 40
 

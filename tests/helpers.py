@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mmimo.kernel import native
+from mmimo.core.kernel import native
 
 ROOT = Path(__file__).resolve().parent.parent
 

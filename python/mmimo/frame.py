@@ -2,9 +2,9 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.limits import MAX_FFT_SIZE, MAX_FRAME_SAMPLES, MAX_PILOTS
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_FFT_SIZE, MAX_FRAME_SAMPLES, MAX_PILOTS
 
 PREAMBLE_SAMPLES = 256
 BEACON_SAMPLES = 256

@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mmimo import checks, plan_checks
-from mmimo.bound import wsmse_bound
-from mmimo.limits import MAX_FRAME_INDEX, MAX_USERS
+from mmimo.core import checks, plan_checks
+from mmimo.core.bound import wsmse_bound
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_FRAME_INDEX, MAX_USERS
+from mmimo.files.atomic import replacing
+from mmimo.files.plans import MAX_PLAN_BYTES, fields_from_json, fields_to_json
+from mmimo.files.text import decode, path_name, read_bytes
 
 UNESTIMATED_NMSE = 0.9
 
@@ -192,15 +196,15 @@ class PilotPlan:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes the plan as JSON. The file is replaced whole or not at all."""
-        from mmimo.files.plans import save_plan
-
-        save_plan(self, path)
+        text = plan_to_json(self)
+        with replacing(path_name(path)) as file:
+            file.write(text.encode() + b"\n")
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "PilotPlan":
-        from mmimo.files.plans import load_plan
-
-        return load_plan(path)
+        name = path_name(path)
+        with checks.blaming(name):
+            return _parse(decode(read_bytes(name, MAX_PLAN_BYTES))[0])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PilotPlan) and self.id == other.id
@@ -210,6 +214,31 @@ class PilotPlan:
 
     def __repr__(self) -> str:
         return f"PilotPlan({self.method}, N={self.n_pilots}, K={self.n_users})"
+
+
+def plan_to_json(plan: PilotPlan) -> str:
+    checks.instance("plan", plan, PilotPlan)
+    first = ("id", "method", "noise_var", "names", "gains", "powers", "power_limits", "active")
+    fields = {name: getattr(plan, name) for name in first}
+    fields |= {"pilots_real": plan.pilots.real, "pilots_imag": plan.pilots.imag}
+    return fields_to_json(fields | {"hops": plan.hops, "history": plan.history})
+
+
+def plan_from_json(text: str, source: str = "the plan") -> PilotPlan:
+    """Any text but a whole plan raises ``InputError``, which calls it ``source``."""
+    with checks.blaming(source):
+        return _parse(text)
+
+
+def _parse(text: str) -> PilotPlan:
+    arguments, stored_id = fields_from_json(text)
+    plan = PilotPlan(**arguments)
+    if stored_id not in (None, plan.id):
+        raise InputError(
+            'its numbers do not match its "id", so it is damaged; '
+            'if you edited it on purpose, delete the "id"'
+        )
+    return plan
 
 
 def _unseen_share(rows: np.ndarray) -> np.ndarray:

@@ -1,9 +1,9 @@
 """Checks that a plan, a frame format and an array fit together."""
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_BYTES
 from mmimo.frame import FrameFormat
-from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_BYTES
 from mmimo.plan import PilotPlan
 
 

@@ -111,8 +111,8 @@ NEEDED = {
 
 
 def test_each_blocks_description_makes_it_with_the_ports_that_it_shows(tmp_path):
-    described = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")]
-    blocks = {name for name in dir(mmimo) if (ROOT / f"python/mmimo/blocks/{name}.py").exists()}
+    described = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").rglob("*.yml")]
+    blocks = {path.stem for path in (ROOT / "python/mmimo/blocks").rglob("*.py")} & set(dir(mmimo))
     assert {f"mmimo_{name}" for name in blocks} == {d["id"] for d in described if "value" not in d}
     assert all(block["asserts"] and block["documentation"] for block in described)
     result = python(

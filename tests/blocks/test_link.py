@@ -8,7 +8,7 @@ import mmimo
 from flows import Messages, Sink, feed, index_tags, post, run, source
 from gnuradio import blocks, digital, gr
 from helpers import gaussian, qpsk, relative_error
-from mmimo.blocks.runtime.calibration_message import calibration_message, read_calibration
+from mmimo.blocks.streams.calibration_message import calibration_message, read_calibration
 
 
 def connect_all(top, sender, receiver, count):

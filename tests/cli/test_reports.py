@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from helpers import command
-from mmimo.bench.measuring import DisagreementError, require_same
-from mmimo.blocks.runtime.port_health import PortHealth
+from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.cli import main
+from mmimo.studies.bench.measuring import DisagreementError, require_same
 
 
 def json_of(*words):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from helpers import simd_path
 from mmimo import PAPER_GAINS, design_pilots, reference
-from mmimo.kernel import native
+from mmimo.core.kernel import native
 from problems import energies, problems, random_pilots
 
 STARTS = ("dft", "reuse", "random")

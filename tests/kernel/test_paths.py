@@ -10,10 +10,10 @@ from scipy import stats
 
 import mmimo
 from helpers import gaussian, relative_error, simd_path
-from mmimo.bench.baselines import NumpyBeamFilter
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.beam_filter import BeamFilter
 from mmimo.estimation.adaptive.model import ChannelModel
-from mmimo.kernel import native
+from mmimo.studies.bench.baselines import NumpyBeamFilter
 
 PATHS = native.simd_paths()
 sizes = st.sampled_from([1, 2, 3, 5, 7, 8, 9, 15, 16, 17, 31, 33, 47, 65, 130])

@@ -11,7 +11,7 @@ import sigmf
 import mmimo
 from damage import memory_cap
 from helpers import ROOT, gaussian, relative_error, shared_data
-from mmimo.files.plans import plan_from_json
+from mmimo.plan import plan_from_json
 from recorded import estimates, lmmse, small_plan, write_collection, write_sigmf, write_tar
 
 AIR = gaussian(np.random.default_rng(0), 3, 40)

@@ -1,1 +1,1 @@
-"""GNU Radio blocks, one to a file, each named as its file. ``runtime`` is what they share."""
+"""Thin GNU Radio shells, by their place on the signal's way. Each is named as its file."""

@@ -5,23 +5,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.limits import MAX_ANTENNAS, MAX_USERS
-
-
-def generator(seed: int, purpose: int) -> np.random.Generator:
-    """A stream of its own for each use of one seed."""
-    return np.random.Generator(np.random.SFC64([checks.seed(seed), purpose]))
-
-
-def complex_normal(
-    rng: np.random.Generator, shape: tuple[int, ...], variance: ArrayLike
-) -> np.ndarray:
-    """CN(0, variance) in complex64. ``variance`` is one number, or one for each last index."""
-    parts = rng.standard_normal((*shape[:-1], 2 * shape[-1]), dtype=np.float32)
-    deviation = np.sqrt(np.asarray(variance) / 2).astype(np.float32)
-    parts *= np.repeat(deviation, 2) if deviation.ndim else deviation
-    return parts.view(np.complex64)
+from mmimo.core import checks
+from mmimo.core.limits import MAX_ANTENNAS, MAX_USERS
+from mmimo.core.randomness import Stream, complex_normal, generator
 
 
 class Fading(ABC):
@@ -56,7 +42,7 @@ class RayleighFading(Fading):
         self.rewind()
 
     def rewind(self) -> None:
-        self._rng = generator(self._seed, 1)
+        self._rng = generator(self._seed, Stream.FADING)
 
     def draw(self, count: int) -> np.ndarray:
         return complex_normal(self._rng, (count, self.n_antennas, self.gains.size), self.gains)

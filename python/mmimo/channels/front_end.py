@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.kernel import native
-from mmimo.limits import MAX_LEVEL
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
+from mmimo.core.limits import MAX_LEVEL
 
 
 class FrontEnd:

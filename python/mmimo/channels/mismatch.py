@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.channels.fading import Fading, generator
-from mmimo.checks import InputError
-from mmimo.limits import MAX_ANTENNAS
+from mmimo.channels.fading import Fading
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS
+from mmimo.core.randomness import Stream, generator
 
 
 class ChainMismatch:
@@ -23,7 +24,7 @@ class ChainMismatch:
     ) -> None:
         self.n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
         self._seed = seed
-        gains, phases = generator(seed, 5).uniform(-1, 1, (2, 2, self.n_antennas))
+        gains, phases = generator(seed, Stream.CHAIN_GAINS).uniform(-1, 1, (2, 2, self.n_antennas))
         gains *= checks.number("gain_db", gain_db, 0, 40)
         phases *= np.radians(checks.number("phase_deg", phase_deg, 0, 180))
         self.transmit, self.receive = 10 ** (gains / 20) * np.exp(1j * phases)
@@ -35,7 +36,9 @@ class ChainMismatch:
         """
         places = np.arange(self.n_antennas)
         distances = abs(places[:, None] - places)
-        phases = generator(self._seed, 6).uniform(-np.pi, np.pi, distances.shape)
+        phases = generator(self._seed, Stream.ANTENNA_COUPLING).uniform(
+            -np.pi, np.pi, distances.shape
+        )
         air = 0.1**0.5 / np.maximum(distances, 0.5) * np.exp(1j * (phases + phases.T))
         return _Fixed(self.receive[:, None] * air * self.transmit)
 

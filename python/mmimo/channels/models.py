@@ -5,12 +5,12 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
 from mmimo.channels.fading import Fading, RayleighFading
 from mmimo.channels.replay import load_channel
 from mmimo.channels.scattering import ScatteringFading
 from mmimo.channels.time_varying import TimeVaryingFading
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 
 MODELS = ("rayleigh", "time_varying", "scattering", "file")
 

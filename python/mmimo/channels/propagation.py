@@ -5,10 +5,10 @@ import scipy.fft
 import scipy.special
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
-from mmimo.kernel import native
 from mmimo.waveform.ofdm import subcarrier_bins
 
 MAX_TAPS = 256

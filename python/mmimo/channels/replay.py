@@ -9,12 +9,12 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
 from mmimo.channels.fading import Fading
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS, MAX_USERS
 from mmimo.files.npy import NPY_MAGIC, explaining_damage, open_member, read_array
 from mmimo.files.text import path_name
-from mmimo.limits import MAX_ANTENNAS, MAX_USERS
 
 MAX_CHANNEL_BYTES = 4 << 30
 

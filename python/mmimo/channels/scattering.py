@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.channels.fading import Fading, complex_normal, generator
-from mmimo.kernel import native
+from mmimo.channels.fading import Fading
+from mmimo.core import checks
+from mmimo.core.kernel import native
+from mmimo.core.randomness import Stream, complex_normal, generator
 
 SECTOR_DEGREES = 60.0
 
@@ -25,7 +26,9 @@ class ScatteringFading(Fading):
         super().__init__(gains, n_antennas)
         self._spread = np.radians(checks.number("spread_deg", spread_deg, 0, 90))
         self._seed = seed
-        directions = generator(seed, 3).uniform(-SECTOR_DEGREES, SECTOR_DEGREES, self.gains.size)
+        directions = generator(seed, Stream.USER_DIRECTIONS).uniform(
+            -SECTOR_DEGREES, SECTOR_DEGREES, self.gains.size
+        )
         self._directions = np.radians(directions)
         self.rewind()
 
@@ -53,7 +56,7 @@ class ScatteringFading(Fading):
         return np.ascontiguousarray(roots.transpose(0, 2, 1), dtype=np.complex64)
 
     def rewind(self) -> None:
-        self._rng = generator(self._seed, 1)
+        self._rng = generator(self._seed, Stream.FADING)
 
     def draw(self, count: int) -> np.ndarray:
         white = complex_normal(self._rng, (count, self.gains.size, self.n_antennas), 1.0)

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.channels.fading import Fading, complex_normal, generator
-from mmimo.checks import InputError
-from mmimo.kernel import native
+from mmimo.channels.fading import Fading
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
+from mmimo.core.randomness import Stream, complex_normal, generator
 
 N_PATHS = 32
 
@@ -29,7 +30,7 @@ class TimeVaryingFading(Fading):
                 f"doppler is {checks.shown(doppler)}; it must be 0 to 0.5 cycles per frame, "
                 "one number or one for each user"
             )
-        rng = generator(seed, 2)
+        rng = generator(seed, Stream.DOPPLER_PATHS)
         angles = np.pi * (np.arange(N_PATHS) + rng.uniform(size=(n_users, N_PATHS))) / N_PATHS
         self._cycles = shifts.reshape(-1, 1) * np.cos(angles)
         self._paths = complex_normal(rng, (n_users, N_PATHS, self.n_antennas), 1 / N_PATHS)

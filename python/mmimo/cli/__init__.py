@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from mmimo import __version__
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 
 COMMANDS = {
     "demo": "stream the paper's setting through GNU Radio and compare the methods",

@@ -8,15 +8,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from mmimo import checks
-from mmimo.bench.calls import largest_design, measure_calls
-from mmimo.bench.measuring import machine
-from mmimo.bench.scene import PAPER_FRAME, Scene
-from mmimo.cli.bench_report import PRINTERS
-from mmimo.cli.output import print_json
+from mmimo.core import checks
+from mmimo.core.limits import MAX_ANTENNAS, MAX_USERS
 from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
 from mmimo.frame import FrameFormat
-from mmimo.limits import MAX_ANTENNAS, MAX_USERS
+from mmimo.studies.bench.calls import largest_design, measure_calls
+from mmimo.studies.bench.measuring import machine
+from mmimo.studies.bench.report import PRINTERS
+from mmimo.studies.bench.scene import PAPER_FRAME, Scene
+from mmimo.studies.output import print_json
 
 PARTS = ("calls", "streams", "sustained", "latency", "ofdm", "growth", "memory", "simulator")
 SIZES = ("antennas", "users", "pilots", "uplink", "estimator")
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _measure(part: str, scene: Scene, estimator: str, seconds: float) -> Any:
     if part == "calls":
         return {"rows": list(measure_calls(seconds)), "largest_design_seconds": largest_design()}
-    from mmimo.flowgraphs.bench import streams
+    from mmimo.studies.bench import streams
 
     measures: dict[str, Callable[[], Any]] = {
         "streams": lambda: {"rows": list(streams.measure_streams(seconds))},

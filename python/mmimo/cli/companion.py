@@ -65,7 +65,7 @@ class Companion(NamedTuple):
 
 def block_files() -> list[Path]:
     installed, checkout = PACKAGE / "grc", PACKAGE.parent.parent / "grc"
-    return sorted((installed if installed.is_dir() else checkout).glob("*.yml"))
+    return sorted((installed if installed.is_dir() else checkout).rglob("*.yml"))
 
 
 def ask_companion() -> Companion:

@@ -7,14 +7,14 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from mmimo import checks
 from mmimo.channels import load_channel
-from mmimo.cli.output import print_json, print_table
+from mmimo.core import checks
+from mmimo.core.paper import PAPER_GAINS
 from mmimo.estimation.registry import ESTIMATORS
-from mmimo.paper import PAPER_GAINS
-from mmimo.plots.canvas import check_picture_name, save_picture
-from mmimo.plots.comparison import comparison_figure
-from mmimo.sweeps.comparison import METHODS, built_in_channels, compare
+from mmimo.studies.canvas import check_picture_name, save_picture
+from mmimo.studies.compare.comparison import METHODS, built_in_channels, compare
+from mmimo.studies.compare.plot import comparison_figure
+from mmimo.studies.output import print_json, print_table
 
 TITLES = ["channel", "estimator", "error", "reported", "BER %", "bit/s/Hz", "ms"]
 TITLES += ["error 32", "BER % 32", "bit/s/Hz 32", "16 pays below"]

@@ -4,13 +4,13 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from mmimo import checks
-from mmimo.cli.output import print_table
+from mmimo.core import checks
+from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
 from mmimo.design import design_pilots
 from mmimo.frame import FrameFormat
-from mmimo.paper import PAPER_ANTENNAS, PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
-from mmimo.plots.canvas import check_picture_name, save_picture
-from mmimo.plots.demo import demo_figure
+from mmimo.studies.canvas import check_picture_name, save_picture
+from mmimo.studies.output import print_table
+from mmimo.studies.simulation.demo_plot import demo_figure
 
 FRAME = FrameFormat(PAPER_PILOTS, n_uplink=184)
 LEARNING_FRAMES = 100
@@ -78,7 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _simulate(case: Case, n_frames: int, seed: int) -> dict[str, Any]:
-    from mmimo.flowgraphs.simulation import Simulation
+    from mmimo.studies.simulation.flowgraph import Simulation
 
     noise_var = 10 ** (-PAPER_SNR_DB / 10)
     plan = design_pilots(

@@ -5,14 +5,14 @@ import json
 import warnings
 from pathlib import Path
 
-from mmimo.checks import InputError, shown
-from mmimo.cli import design_report
 from mmimo.cli.plan_options import add_plan_options, given_plan_options, request_from_options
+from mmimo.core.checks import InputError, shown
 from mmimo.design import design_pilots, pilots_needed, relaxed_bound, update_user
-from mmimo.files.exports import check_export_name, export_plan
+from mmimo.design.exports import check_export_name, export_plan
 from mmimo.plan import PilotPlan
-from mmimo.plots.canvas import check_picture_name, save_picture
-from mmimo.plots.plan import plan_picture
+from mmimo.studies.canvas import check_picture_name, save_picture
+from mmimo.studies.design import report
+from mmimo.studies.design.plot import plan_picture
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -55,12 +55,12 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot is not None:
         save_picture(plan_picture(plan), arguments.plot)
     if arguments.json:
-        print(json.dumps(design_report.as_fields(plan, relaxed)))
+        print(json.dumps(report.as_fields(plan, relaxed)))
     else:
         written = [path for path in (*arguments.output, arguments.plot) if path]
-        design_report.show(plan, relaxed, arguments.target_error, written)
+        report.show(plan, relaxed, arguments.target_error, written)
     if plan.unestimated.size:
-        warnings.warn(design_report.unestimated_warning(plan), stacklevel=1)
+        warnings.warn(report.unestimated_warning(plan), stacklevel=1)
 
 
 def _check_outputs(arguments: argparse.Namespace) -> None:

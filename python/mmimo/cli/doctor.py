@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mmimo.cli.companion import PACKAGE, ask_companion, block_files
-from mmimo.kernel import native
+from mmimo.core.kernel import native
 
 _LOAD_GNURADIO = "from gnuradio import gr, blocks; print(gr.version())"
 _PIP_NUMPY = "if pip put a NumPy beside the system's, remove it: {} -m pip uninstall numpy"

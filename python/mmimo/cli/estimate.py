@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 from mmimo.estimation.registry import ESTIMATORS
 from mmimo.files.atomic import replacing
 from mmimo.frame import FrameFormat

@@ -7,14 +7,13 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from mmimo import checks
-from mmimo.figures import curves
-from mmimo.figures.draws import Draws
+from mmimo.core import checks
+from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS
 from mmimo.files.tables import write_csv
 from mmimo.files.text import path_name
-from mmimo.paper import PAPER_ANTENNAS, PAPER_GAINS
-from mmimo.plots import paper
-from mmimo.plots.canvas import FORMATS, save_picture
+from mmimo.studies.canvas import FORMATS, save_picture
+from mmimo.studies.figures import curves, plot
+from mmimo.studies.figures.draws import Draws
 
 PAPER_DRAWS = 20_000
 
@@ -45,6 +44,6 @@ def run(arguments: argparse.Namespace) -> None:
     with threadpool_limits(1):  # the matrices are small, and threads would only wait for each other
         with tqdm(total=n_draws, unit="draw", disable=None, leave=False) as bar:
             draws = Draws(n_draws, PAPER_ANTENNAS, PAPER_GAINS.size, seed, bar.update)
-        save("fig1_snr", curves.against_snr(draws), paper.snr_picture)
-        save("fig2_pilots", curves.against_pilots(draws), paper.pilots_picture)
-        save("fig3_convergence", curves.convergence(draws, seed), paper.convergence_picture)
+        save("fig1_snr", curves.against_snr(draws), plot.snr_picture)
+        save("fig2_pilots", curves.against_pilots(draws), plot.pilots_picture)
+        save("fig3_convergence", curves.convergence(draws, seed), plot.convergence_picture)

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.paper import PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
 from mmimo.design import design_pilots
 from mmimo.design.designer import METHODS, OPTIONS
 from mmimo.design.iterative import STARTS
 from mmimo.files.gains.meaning import UNITS
 from mmimo.files.gains.reader import DECIMALS, READING_OPTIONS, GainTable, load_gains
-from mmimo.paper import PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
 from mmimo.plan import PilotPlan
 
 _DESIGN_OPTIONS = ("method", "hopping", "power_control", *OPTIONS["iterative"])

@@ -4,21 +4,21 @@ import argparse
 import sys
 from typing import Any
 
-from mmimo import checks
 from mmimo.channels import ReplayedChannel, load_channel
 from mmimo.channels.models import MODELS
-from mmimo.checks import InputError
-from mmimo.cli.output import print_json, print_table
 from mmimo.cli.plan_options import add_plan_options, given_plan_options, plan_from_options
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_FRAME_INDEX
+from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS
 from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
 from mmimo.frame import FrameFormat
-from mmimo.limits import MAX_FRAME_INDEX
 from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.link.detection import DETECTORS
 from mmimo.link.patterns import DIRECTIONS
 from mmimo.link.precoding import PRECODERS
-from mmimo.paper import PAPER_ANTENNAS, PAPER_GAINS
 from mmimo.plan import PilotPlan
+from mmimo.studies.output import print_json, print_table
 
 DEFAULT_FRAMES = 2000
 MODEL_OPTIONS = {"doppler": "time_varying", "spread_deg": "scattering"}
@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from mmimo.flowgraphs.simulation import Simulation
+    from mmimo.studies.simulation.flowgraph import Simulation
 
     channel = _channel_options(arguments)
     recorded = None if arguments.channel in MODELS[:-1] else load_channel(arguments.channel)

@@ -4,8 +4,8 @@ import argparse
 import logging
 from typing import Any
 
-from mmimo import checks
-from mmimo.cli.output import print_json
+from mmimo.core import checks
+from mmimo.studies.output import print_json
 
 # Those that serve any gains and are quick enough.
 SOAKED_ESTIMATORS = ("auto", "lmmse", "tracking", "spatial")
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from mmimo.flowgraphs.soak.soak import Soak
+    from mmimo.studies.soak.soak import Soak
 
     n_frames = checks.integer("--frames", arguments.frames, 1, 10**8)
     restarts = checks.integer("--restarts", arguments.restarts, 0, 10**6)

@@ -8,29 +8,30 @@ from typing import Any
 
 from tqdm import tqdm
 
-from mmimo import checks
 from mmimo.channels import ReplayedChannel, load_channel
 from mmimo.channels.models import MODELS
-from mmimo.checks import InputError
-from mmimo.cli.output import print_json, print_table
 from mmimo.cli.plan_options import add_gain_options, gains_from_options
 from mmimo.cli.simulate import MODEL_OPTIONS
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_USERS
+from mmimo.core.paper import PAPER_PILOTS, PAPER_SNR_DB
+from mmimo.core.threads import usable_cores
 from mmimo.design.designer import METHODS
 from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
 from mmimo.files.tables import write_csv
 from mmimo.files.text import path_name
-from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_USERS
 from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.link.detection import DETECTORS
-from mmimo.paper import PAPER_PILOTS, PAPER_SNR_DB
-from mmimo.plots.canvas import FORMATS, save_picture
-from mmimo.plots.sweep import sweep_picture, with_short_channels
-from mmimo.sweeps.cluster import run_on_cluster
-from mmimo.sweeps.grid import DEFAULT_FRAMES, grid_points
-from mmimo.sweeps.journal import Journal
-from mmimo.sweeps.local import run_locally, usable_cores
-from mmimo.sweeps.point import AXES, Point, Task
-from mmimo.sweeps.summary import summarise
+from mmimo.studies.canvas import FORMATS, save_picture
+from mmimo.studies.output import print_json, print_table
+from mmimo.studies.sweep.cluster import run_on_cluster
+from mmimo.studies.sweep.grid import DEFAULT_FRAMES, grid_points
+from mmimo.studies.sweep.journal import Journal
+from mmimo.studies.sweep.local import run_locally
+from mmimo.studies.sweep.plot import sweep_picture, with_short_channels
+from mmimo.studies.sweep.point import AXES, Point, Task
+from mmimo.studies.sweep.summary import summarise
 
 MAX_RUNS = 500_000
 MAX_FRAMES = 10**9

@@ -4,9 +4,9 @@ import dataclasses
 
 import numpy as np
 
-from mmimo import checks
+from mmimo.core import checks
+from mmimo.core.kernel import native
 from mmimo.design.descent import descend
-from mmimo.kernel import native
 from mmimo.plan import PilotPlan
 
 

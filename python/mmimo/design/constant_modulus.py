@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmimo.bound import optimal_spectrum
+from mmimo.core.bound import optimal_spectrum
 from mmimo.design.descent import Objective, affordable_steps, descend
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks, plan_checks
-from mmimo.checks import InputError
+from mmimo.core import checks, plan_checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_PILOTS, MAX_USERS
 from mmimo.design.constant_modulus import design_constant_modulus
 from mmimo.design.fairness import control_powers
 from mmimo.design.hopping import design_hops
@@ -18,7 +19,6 @@ from mmimo.design.optimal import design_optimal
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse
 from mmimo.design.sdp import design_sdp
-from mmimo.limits import MAX_PILOTS, MAX_USERS
 from mmimo.plan import PilotPlan
 
 METHODS: dict[str, Callable[..., Design]] = {

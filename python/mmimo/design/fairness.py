@@ -8,11 +8,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mmimo.core.limits import MIN_LEVEL
 from mmimo.design.descent import affordable_steps, descend
 from mmimo.design.optimal import design_optimal
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import dft_columns
-from mmimo.limits import MIN_LEVEL
 
 SHARPNESSES = (5.0, 30.0, 200.0)
 STEPS = 120

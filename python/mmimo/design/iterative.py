@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
+from mmimo.core.plan_checks import MAX_HISTORY
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse, dft_columns
-from mmimo.kernel import native
-from mmimo.plan_checks import MAX_HISTORY
 
 STARTS = ("dft", "reuse", "random")
 MAX_SWEEPS = 10_000

@@ -1,7 +1,7 @@
 """The global optimum of (14), built directly."""
 
+from mmimo.core.kernel import native
 from mmimo.design.problem import Design, Problem
-from mmimo.kernel import native
 
 
 def design_optimal(problem: Problem) -> Design:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_PILOTS, MAX_USERS
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse
-from mmimo.limits import MAX_PILOTS, MAX_USERS
 
 # K N^2, the entries of all V_k together.
 MAX_ENTRIES = 1 << 16

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.bound import wsmse_bound
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.bound import wsmse_bound
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_PILOTS
 from mmimo.design.designer import design_pilots
-from mmimo.limits import MAX_PILOTS
 
 
 def pilots_needed(

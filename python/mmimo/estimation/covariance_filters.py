@@ -6,8 +6,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.plan import PilotPlan
 
 MAX_COVARIANCE_ELEMENTS = 1 << 25

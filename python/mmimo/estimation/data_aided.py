@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.channels.fading import complex_normal, generator
+from mmimo.core import checks
+from mmimo.core.randomness import Stream, complex_normal, generator
 from mmimo.estimation.bilinear import Problem, Solver
 from mmimo.estimation.data_estimator import DataEstimator
 from mmimo.link.constellations import axis_levels
@@ -37,7 +37,9 @@ class DataAidedEstimator(DataEstimator):
         self, Y: np.ndarray, data: np.ndarray, pilots: np.ndarray, amplitudes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         problem = Problem(Y, data, pilots, amplitudes, self._levels)
-        nudge = complex_normal(generator(0, 40), (self.n_antennas, len(amplitudes)), NUDGE**2)
+        nudge = complex_normal(
+            generator(0, Stream.SECOND_START), (self.n_antennas, len(amplitudes)), NUDGE**2
+        )
         first, second = Solver(problem), Solver(problem, nudge)
         lmmse, lmmse_error = first.h, first.error_var
         if self.n_antennas < len(amplitudes):  # the symbols cannot be told apart

@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_INDEX
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_INDEX
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_replaces
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 from mmimo.estimation.data_estimator import DataEstimator, adjoint
 from mmimo.plan import PilotPlan
 

@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.estimator import Estimator
-from mmimo.kernel import native
 from mmimo.plan import PilotPlan
 
 MAX_SCHEDULE_ELEMENTS = 1 << 22

@@ -3,8 +3,8 @@
 import inspect
 from typing import Any
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.estimation.auto import AutoEstimator
 from mmimo.estimation.conventional import ConventionalEstimator
 from mmimo.estimation.data_aided import DataAidedEstimator

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.estimation import covariance_filters as dense
 from mmimo.estimation.adaptive.beam_filter import BeamFilter
 from mmimo.estimation.adaptive.beams import to_beams

@@ -1,6 +1,12 @@
 """Reading and writing plans and gains."""
 
-from mmimo.files.exports import export_plan
-from mmimo.files.gains.reader import GainTable, design_pilots_from_file, load_gains
+from mmimo.core.exports import lazy_getter, stub_homes
 
-__all__ = ["GainTable", "design_pilots_from_file", "export_plan", "load_gains"]
+# Some of these names live in packages that build on this one.
+_HOMES = stub_homes(__file__)
+__getattr__ = lazy_getter(__name__, _HOMES)
+__all__ = list(_HOMES)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -4,12 +4,12 @@ import json
 
 import numpy as np
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_FFT_SIZE
 from mmimo.files.atomic import replacing
 from mmimo.files.json_fields import check_kind, complex_matrix
 from mmimo.files.strict_json import parse_json
 from mmimo.files.text import decode, read_bytes
-from mmimo.limits import MAX_FFT_SIZE
 
 VERSION = 1
 MAX_CALIBRATION_BYTES = 256 << 20

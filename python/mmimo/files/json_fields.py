@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.limits import MAX_USERS
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_USERS
 
 
 def check_kind(fields: Any, kind: str, newest: int, required: tuple[str, ...]) -> None:

@@ -13,7 +13,7 @@ from typing import IO
 
 import numpy as np
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 
 NPY_MAGIC = b"\x93NUMPY"
 ZIP_MAGIC = b"PK\x03\x04"

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 
 # A parsed list, object or string takes some 20 times the memory of its text.
 MAX_CONTAINERS = 1 << 20

@@ -6,9 +6,9 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.limits import MAX_FRAME_INDEX, MIN_LEVEL
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_FRAME_INDEX, MIN_LEVEL
 from mmimo.plan import PilotPlan
 
 # The least eigenvalue of |X^H X|^2, for unit pilots, that counts as independence.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmimo import checks
+from mmimo.core import checks
+from mmimo.core.limits import MIN_LEVEL
 from mmimo.learning.gains import GainFit, fit_gains, scatter_of
-from mmimo.limits import MIN_LEVEL
 from mmimo.plan import PilotPlan
 
 N_PARTS = 8

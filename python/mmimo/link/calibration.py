@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS, MAX_FFT_SIZE, MAX_PILOTS
 from mmimo.files.calibrations import read_coefficients, write_coefficients
 from mmimo.files.text import path_name
-from mmimo.limits import MAX_ANTENNAS, MAX_FFT_SIZE, MAX_PILOTS
 from mmimo.plan import PilotPlan
 
 # How well both directions of an antenna's soundings must agree; 0.8 is an SNR of 6 dB.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmimo import checks
+from mmimo.core import checks
 
 # The levels of one axis, indexed by that axis's bits.
 _LEVELS = {

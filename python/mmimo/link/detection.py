@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.kernel import native
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
 from mmimo.link.downlink import stream_order
 from mmimo.plan import PilotPlan
 

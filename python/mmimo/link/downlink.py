@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
 from mmimo.waveform.ofdm import demodulate, modulate
 

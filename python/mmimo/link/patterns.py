@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.channels.fading import generator
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
+from mmimo.core.limits import MAX_FRAME_BYTES, MAX_USERS
+from mmimo.core.randomness import Stream, generator
 from mmimo.frame import FrameFormat
-from mmimo.kernel import native
-from mmimo.limits import MAX_FRAME_BYTES, MAX_USERS
 from mmimo.link.constellations import bits_per_symbol, points
 
 DIRECTIONS = ("uplink", "downlink")
@@ -38,9 +38,10 @@ class Pattern:
         self.share = n_symbols / frame.n_samples * (frame.fft_size or 1)
         self.bits_per_symbol = bits_per_symbol(constellation)
         self.period = min(max(PATTERN_SYMBOLS // (self.n_users * self.length), 1), LONGEST_PERIOD)
+        stream = (Stream.UPLINK_PATTERN, Stream.DOWNLINK_PATTERN)[number]
         alphabet = points(constellation)
         shape = self.period, self.n_users, self.length
-        self.symbols = alphabet[generator(seed, 20 + number).integers(len(alphabet), size=shape)]
+        self.symbols = alphabet[generator(seed, stream).integers(len(alphabet), size=shape)]
 
     def score(self, first: int, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Wrong bits, mean squared error and rate of ``received``, (F, K, length); each (F, K).

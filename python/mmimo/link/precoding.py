@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.kernel import native
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
 from mmimo.link.calibration import Calibration
 from mmimo.link.detection import as_batch, checked_channel, error_sum, matched_filter, rank_error
 from mmimo.plan import PilotPlan

@@ -1,8 +1,12 @@
 """Recordings of an array: SigMF and raw files, read and written in pieces."""
 
-from mmimo.recordings.estimating import estimate_recording
-from mmimo.recordings.opening import open_recording
-from mmimo.recordings.recording import Recording
-from mmimo.recordings.writer import RecordingWriter
+from mmimo.core.exports import lazy_getter, stub_homes
 
-__all__ = ["Recording", "RecordingWriter", "estimate_recording", "open_recording"]
+# Some of these names live in packages that build on this one.
+_HOMES = stub_homes(__file__)
+__getattr__ = lazy_getter(__name__, _HOMES)
+__all__ = list(_HOMES)
+
+
+def __dir__() -> list[str]:
+    return sorted(_HOMES)

@@ -2,7 +2,7 @@
 
 import posixpath
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.recordings.limits import MAX_ARCHIVE_MEMBERS
 from mmimo.recordings.storage import COLLECTION, META, DiskFile, Region
 from mmimo.recordings.unpacking import archive_members

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 
 _NAME = re.compile(r"([cr])(f32|f64|i32|i16|i8|u32|u16|u8)(_le|_be)?")
 # What UHD, SoapySDR, GNU Radio and rtl_sdr call them, also as the ending of a raw file.

@@ -7,7 +7,7 @@ import weakref
 from pathlib import Path
 from typing import Any
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.recordings.archive import ARCHIVES
 from mmimo.recordings.storage import COLLECTION, DATA, META, FileId, file_id
 

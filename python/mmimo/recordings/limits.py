@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 
 # Of all metadata files of one recording together.
 MAX_METADATA_BYTES = 128 << 20

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.recordings.limits import Budget
 from mmimo.recordings.storage import Region
 

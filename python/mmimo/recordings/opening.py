@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from mmimo import checks
-from mmimo.checks import InputError, shown
-from mmimo.limits import MAX_ANTENNAS
+from mmimo.core import checks
+from mmimo.core.checks import InputError, shown
+from mmimo.core.limits import MAX_ANTENNAS
 from mmimo.recordings.archive import ARCHIVES, Archive
 from mmimo.recordings.datatypes import is_datatype, parse_datatype
 from mmimo.recordings.limits import MAX_RATE, MIN_RATE, Budget

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.timeline import nearest, time_of
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.recordings.limits import MAX_TICK
 from mmimo.recordings.storage import DiskFile
 from mmimo.recordings.track import ERA, Time, Track
-from mmimo.waveform.timeline import nearest, time_of
 
 
 class Segment(NamedTuple):

@@ -4,9 +4,10 @@ from fractions import Fraction
 from pathlib import PurePosixPath
 from typing import Any
 
-from mmimo import checks
-from mmimo.checks import InputError, shown
-from mmimo.limits import MAX_ANTENNAS
+from mmimo.core import checks
+from mmimo.core.checks import InputError, shown
+from mmimo.core.limits import MAX_ANTENNAS
+from mmimo.core.timeline import exact_tick, nearest
 from mmimo.recordings.datatypes import parse_datatype
 from mmimo.recordings.datetimes import parse_datetime
 from mmimo.recordings.limits import MAX_FREQUENCY, MAX_RATE, MAX_TICK, MIN_RATE, Budget
@@ -14,7 +15,6 @@ from mmimo.recordings.metadata import load_json, naming, plain, section
 from mmimo.recordings.station import PlanChange, Station, check_version, plan_change
 from mmimo.recordings.storage import DATA, Region, Storage
 from mmimo.recordings.track import Capture, Time, Track
-from mmimo.waveform.timeline import exact_tick, nearest
 
 Fields = dict[str, Any]
 

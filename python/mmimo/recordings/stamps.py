@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.checks import InputError, shown
+from mmimo.core import checks
+from mmimo.core.checks import InputError, shown
+from mmimo.core.timeline import exact_tick, nearest, time_of
 from mmimo.recordings.datetimes import format_datetime
 from mmimo.recordings.limits import MAX_FREQUENCY, MAX_RATE, MAX_TICK, MIN_RATE
 from mmimo.recordings.track import Time
-from mmimo.waveform.timeline import exact_tick, nearest, time_of
 
 
 def checked_rate(rate: float | None) -> float | None:

@@ -4,12 +4,11 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from mmimo import checks
-from mmimo.checks import InputError, shown
-from mmimo.files.plans import plan_from_json, plan_to_json
+from mmimo.core import checks
+from mmimo.core.checks import InputError, shown
+from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_INDEX
 from mmimo.frame import FrameFormat
-from mmimo.limits import MAX_ANTENNAS, MAX_FRAME_INDEX
-from mmimo.plan import PilotPlan
+from mmimo.plan import PilotPlan, plan_from_json, plan_to_json
 from mmimo.recordings.metadata import plain, section
 from mmimo.setting import check_plan_fits
 

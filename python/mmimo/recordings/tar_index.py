@@ -7,7 +7,7 @@ header of any size in memory, and some versions take quadratic time over one.
 import tarfile
 from collections.abc import Iterator
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.recordings.limits import MAX_ARCHIVE_INDEX_BYTES, MAX_ARCHIVE_MEMBERS
 from mmimo.recordings.storage import Region
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 from mmimo.recordings.datatypes import Datatype
 from mmimo.recordings.limits import MAX_TICK
 from mmimo.recordings.station import PlanChange, Station

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any, BinaryIO
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.recordings.limits import (
     FREE_UNPACKED_BYTES,
     MAX_ARCHIVE_INDEX_BYTES,

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.files.plans import plan_to_json
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_ANTENNAS
 from mmimo.frame import FrameFormat
-from mmimo.limits import MAX_ANTENNAS
-from mmimo.plan import PilotPlan
+from mmimo.plan import PilotPlan, plan_to_json
 from mmimo.recordings.datatypes import parse_datatype
 from mmimo.recordings.destination import base_of, check_destination, existing, unused
 from mmimo.recordings.growing import GrowingFiles

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
 from mmimo.waveform.marker import (
     BEACON,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
-from mmimo.kernel import native
 from mmimo.waveform.frame_timing import Found, Window
 from mmimo.waveform.marker import (
     MARKER_SAMPLES,

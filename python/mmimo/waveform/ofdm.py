@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 import scipy.fft
 
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
-from mmimo.kernel import native
 
 # Spectra are sorted by subcarrier while they are still in the cache.
 PIECE_SAMPLES = 1 << 16

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.beams import to_antennas, to_beams
 from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
 from mmimo.estimation.adaptive.model import ChannelModel
-from mmimo.kernel import native
 from mmimo.plan import PilotPlan
 
 BEAM_GROUP = 16

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from mmimo import checks
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 
 
 def checked_array_shape(array_shape: Any, n_antennas: int) -> tuple[int, int]:

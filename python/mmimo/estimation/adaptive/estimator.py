@@ -8,9 +8,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from mmimo import checks
-from mmimo.background import in_background
-from mmimo.checks import InputError
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.threads import in_background
 from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
 from mmimo.estimation.adaptive.learner import Learner, Lesson
 from mmimo.estimation.adaptive.model import ChannelModel

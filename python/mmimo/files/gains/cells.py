@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.files.gains.columns import Column
 
 _MAX_LENGTH = 80

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from mmimo.checks import InputError, shown
-from mmimo.limits import MAX_USERS
+from mmimo.core.checks import InputError, shown
+from mmimo.core.limits import MAX_USERS
 
 MAX_COLUMNS = 256
 _DB = {"db", "dbs", "dbm", "dbw", "dbfs", "decibel", "decibels"}

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 from mmimo.files.gains.columns import Column, check_size
 from mmimo.files.gains.from_json import columns_of_json
 from mmimo.files.npy import explaining_damage, open_member, read_array

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mmimo.checks import InputError
+from mmimo.core.checks import InputError
 from mmimo.files.gains.cells import is_number
 from mmimo.files.gains.columns import Column, check_size, names_gains, numbered, role, words
 

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections import Counter
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
 from mmimo.files.gains.cells import is_number, stands_for_number
 from mmimo.files.gains.columns import (
     Column,

@@ -6,12 +6,12 @@ import warnings
 
 import numpy as np
 
-from mmimo import plan_checks
-from mmimo.checks import InputError, shown
+from mmimo.core import plan_checks
+from mmimo.core.checks import InputError, shown
+from mmimo.core.limits import MAX_LEVEL, MIN_LEVEL
 from mmimo.files.gains.cells import counts_up, is_number, read_numbers, stands_for_number
 from mmimo.files.gains.columns import Column, names_gains, role, stated_unit, words
 from mmimo.files.tables import unguarded
-from mmimo.limits import MAX_LEVEL, MIN_LEVEL
 
 UNITS = ("linear", "db", "loss-db")
 _UNIT_ADVICE = "say --gain-unit linear, db or loss-db"

@@ -3,14 +3,12 @@
 import os
 import re
 import warnings
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mmimo import checks
-from mmimo.checks import InputError
-from mmimo.design import design_pilots
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.files.gains import meaning
 from mmimo.files.gains.columns import Column, words
 from mmimo.files.gains.from_arrays import columns_of_mat, columns_of_npy, columns_of_npz
@@ -19,7 +17,6 @@ from mmimo.files.gains.from_text import columns_of_text
 from mmimo.files.npy import NPY_MAGIC, ZIP_MAGIC
 from mmimo.files.strict_json import parse_json
 from mmimo.files.text import decode, path_name, read_bytes
-from mmimo.plan import PilotPlan
 
 MAX_GAIN_FILE_BYTES = 2 << 20
 DECIMALS = ("point", "comma")
@@ -79,24 +76,6 @@ def load_gains(
         advice = "if the names look wrong, give --encoding"
         warnings.warn(f"{name} is not Unicode and is read as Windows-1252; {advice}", stacklevel=2)
     return table
-
-
-def design_pilots_from_file(
-    path: str | os.PathLike[str],
-    n_pilots: int,
-    noise_var: float,
-    powers: ArrayLike = 1.0,
-    **options: Any,
-) -> PilotPlan:
-    """``design_pilots`` for a gain file. ``powers`` serves if the file has none.
-
-    ``options`` are those of ``design_pilots`` and of ``load_gains``.
-    """
-    reading = {name: options.pop(name) for name in READING_OPTIONS if name in options}
-    table = load_gains(path, **reading)
-    options.setdefault("names", table.names)
-    powers = powers if table.powers is None else table.powers
-    return design_pilots(table.gains, n_pilots, noise_var, powers, **options)
 
 
 def _columns(

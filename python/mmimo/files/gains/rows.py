@@ -5,9 +5,9 @@ import re
 import shlex
 from typing import NamedTuple
 
-from mmimo.checks import InputError, shown
+from mmimo.core.checks import InputError, shown
+from mmimo.core.limits import MAX_USERS
 from mmimo.files.gains.cells import counts_up, is_number
-from mmimo.limits import MAX_USERS
 
 MAX_LINES = MAX_USERS + 1000
 MAX_CELLS = 1 << 17

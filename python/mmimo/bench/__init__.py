@@ -1,1 +1,0 @@
-"""Speed and memory, each beside a baseline. What needs GNU Radio is in ``flowgraphs.bench``."""

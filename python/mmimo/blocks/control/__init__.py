@@ -1,0 +1,1 @@
+"""Learning gains and calibrations, and keeping the plan fit."""

@@ -1,0 +1,1 @@
+"""An array that is spread over several hosts."""

@@ -1,0 +1,1 @@
+"""The station's and the users' USRPs."""

@@ -1,0 +1,1 @@
+"""From samples to channel estimates and symbols."""

@@ -1,0 +1,37 @@
+"""One user's receiver."""
+
+import numpy as np
+
+from mmimo.blocks.base.buffers import SAMPLES
+from mmimo.blocks.streams.frame_sender import FrameSender
+from mmimo.blocks.streams.frames import FrameReader
+from mmimo.blocks.streams.sample_reader import SampleReader
+from mmimo.core import checks
+from mmimo.core.limits import MAX_USERS
+from mmimo.frame import FrameFormat
+from mmimo.link.downlink import check_downlink, receive_downlink
+
+
+class downlink_receiver(FrameSender):
+    """Learns its gain from each frame's training symbols, and puts out unit-power data symbols.
+
+    The input is whole frames, as from ``downlink_channel`` or the second output of
+    ``synced_injector``: the first sample, and any with a ``frame_index`` tag, starts a frame.
+    """
+
+    patience_seconds = None
+
+    def __init__(self, frame: FrameFormat, user: int) -> None:
+        check_downlink(frame)
+        self._frame, self._user = frame, checks.integer("user", user, 0, MAX_USERS - 1)
+        super().__init__([SAMPLES], 1, frame.n_downlink_data * frame.n_carriers)
+        self.reserve_input(2 * frame.n_samples)
+
+    def make_readers(self, n_inputs: int) -> list[FrameReader]:
+        span = self._frame.downlink_start, self._frame.downlink_end
+        return [SampleReader(self.gateway, range(1), self._frame.n_samples, span)]
+
+    def make_frames(
+        self, first: int, inputs: list[np.ndarray], extras: list[np.ndarray]
+    ) -> np.ndarray:
+        return receive_downlink(self._frame, self._user, inputs[0])

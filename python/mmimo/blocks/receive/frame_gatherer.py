@@ -1,0 +1,197 @@
+"""M sample streams in, one item for each frame out."""
+
+import numpy as np
+import pmt
+
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import SAMPLES, Work, frames_per_buffer, samples_per_buffer
+from mmimo.blocks.receive.port_health import PortHealth
+from mmimo.blocks.streams.frame_ports import gathered_ports
+from mmimo.blocks.streams.frames import RETUNE, FrameTagger
+from mmimo.blocks.streams.port_clocks import PortClocks
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.frame import FrameFormat
+from mmimo.setting import check_antennas
+from mmimo.waveform.frame_timing import Found, GridTiming, Timing
+from mmimo.waveform.marker import PREAMBLE
+from mmimo.waveform.marker_lock import MarkerLock
+from mmimo.waveform.noise import noise_power, silent_span
+from mmimo.waveform.ofdm import demodulate
+
+TIME_TAGS = {"start": "ignored", "clock": "required", "preamble": "optional"}
+
+
+class frame_gatherer(Block):
+    """Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in.
+
+    Outputs: Y (M, N); optionally the uplink data (M, T), if the frame has any; optionally the
+    measured noise variance, one float, if the frame has a guard or OFDM.
+
+    Args:
+        timing: "start": the first sample starts frame 0. "clock": frame f starts at device time
+            f * n_samples / rate, by each port's own ``rx_time``. "preamble": found by correlation.
+        full_scale: frames that reach it are reported as clipped, and passed on.
+        sample_rate: in Hz, for streams that have ``rx_time`` but no ``rx_rate``.
+    """
+
+    patience_seconds = 1.0
+
+    def __init__(
+        self,
+        frame: FrameFormat,
+        n_antennas: int,
+        timing: str = "start",
+        *,
+        full_scale: float | None = None,
+        sample_rate: float | None = None,
+    ) -> None:
+        n_antennas = check_antennas(n_antennas, frame)
+        if checks.choice("timing", timing, TIME_TAGS) == "preamble" and not frame.preamble:
+            raise InputError("timing is 'preamble', but the frame has none; set preamble=True")
+        outputs = gathered_ports(frame, n_antennas)
+        super().__init__([SAMPLES] * n_antennas, outputs, min_outputs=1)
+        self._frame, self._n_antennas, self._mode = frame, n_antennas, timing
+        self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
+        self._rate = None if sample_rate is None else checks.level("sample_rate", sample_rate)
+        self.reserve_input(max(samples_per_buffer(n_antennas) // 2, 2 * frame.n_samples))
+        self.reserve_output(frames_per_buffer(outputs[:1]), ports=[0])
+        self.reserve_output(frames_per_buffer(outputs), ports=range(1, len(outputs)))
+
+    def begin(self) -> None:
+        frame, n_outputs = self._frame, self.gateway.detail().noutputs()
+        self._clocks = PortClocks(self, self._n_antennas, TIME_TAGS[self._mode], self._rate)
+        self._health = PortHealth(self, self._n_antennas, self._full_scale)
+        self._timing: Timing = GridTiming(frame)
+        if self._mode == "preamble":
+            self._timing = MarkerLock(
+                PREAMBLE, frame, self._n_antennas, frame.uplink_start, self._report_lock
+            )
+        self._taggers = [FrameTagger(self.gateway, port) for port in range(n_outputs)]
+        later = [(frame.uplink_start, frame.uplink_end)] if frame.n_uplink else []
+        later += [span] if (span := silent_span(frame)) else []
+        self._later_parts = later[: n_outputs - 1]
+        self._rest_begin = min((part[0] for part in self._later_parts), default=0)
+        self._rest_end = max((part[1] for part in self._later_parts), default=0)
+        self._waiting: Found | None = None  # its Y is out, and its rest is still to come
+        self._expected: int | None = None
+
+    def needs(self, n_inputs: int) -> list[int]:
+        return self._clocks.needs
+
+    def process(self, work: Work) -> None:
+        clocks = self._clocks
+        self._health.check_flow(work, clocks)
+        self._written = [0, 0]
+        if clocks.open(work):
+            self._outputs = [work.output(port) for port in range(len(work.outputs))]
+            while self._gather(work.space) or self._release():
+                pass
+            self._health.check_clocks(clocks)
+        clocks.close()
+        for port in range(len(work.outputs)):
+            self.gateway.produce(port, self._written[min(port, 1)])
+
+    def _gather(self, space: int) -> bool:
+        if self._waiting is not None:
+            first, start, _ = self._waiting
+            if self._clocks.lo > start + self._rest_begin:
+                self._report_lost(first, 1)
+            elif self._clocks.hi >= start + self._rest_end:
+                self._write_rest(self._waiting)
+            else:
+                return False
+            self._waiting = None
+        found = self._timing.locate(self._clocks, space - max(self._written))
+        if found is None:
+            return False
+        if self._expected is not None and found.first > self._expected:
+            self._report_lost(self._expected, found.first - self._expected)
+        self._expected = found.first + found.n_frames
+        self._write_pilots(found)
+        if self._later_parts:
+            first, start, count = found
+            if self._clocks.hi < start + (count - 1) * self._frame.n_samples + self._rest_end:
+                count -= 1
+                self._waiting = Found(first + count, start + count * self._frame.n_samples, 1)
+            if count:
+                self._write_rest(Found(first, start, count))
+        return True
+
+    def _release(self) -> bool:
+        begin, end = self._timing.span()
+        if self._waiting is not None:
+            start = self._waiting.start
+            begin, end = min(begin, start + self._rest_begin), start + self._rest_end
+        moved = self._clocks.release(begin, end)
+        if self._clocks.restarted:
+            self._clocks.restarted = False
+            self.report(
+                "time_reversed", "warning", "rx_time ran backwards; frame indices follow it"
+            )
+            self._timing.restart()
+            self._clocks.retunes[:] = [(self._clocks.lo, None)]
+            if self._waiting is not None:
+                self._report_lost(self._waiting.first, 1)
+            self._waiting = self._expected = None
+        return moved
+
+    def _starts(self, found: Found, offset: int) -> np.ndarray:
+        period = self._frame.n_samples
+        return np.arange(0, found.n_frames * period, period) + (found.start + offset)
+
+    def _read_symbols(self, found: Found, begin: int, end: int, out: np.ndarray) -> np.ndarray:
+        """Fills ``out``, and returns the samples that it was made from."""
+        flat = self._frame.fft_size is None
+        samples = out if flat else np.empty((len(out), self._n_antennas, end - begin), np.complex64)
+        peaks = self._clocks.read(self._starts(found, begin), samples)
+        self._health.check_samples(found.first, samples, peaks)
+        if not flat:
+            demodulate(self._frame, samples, out)
+        return samples
+
+    def _write_pilots(self, found: Found) -> None:
+        done = self._written[0]
+        out = self._outputs[0][done : done + found.n_frames]
+        samples = self._read_symbols(found, self._frame.pilot_start, self._frame.uplink_start, out)
+        self._health.check_silence(found.first, samples)
+        self._taggers[0].mark(done, found.first, found.n_frames)
+        self._written[0] += found.n_frames
+        if self._clocks.retunes:
+            self._tag_retunes(found, done)
+
+    def _tag_retunes(self, found: Found, position: int) -> None:
+        """On the first frame whose pilots all come after the retune, and on one that it cuts."""
+        begins = self._starts(found, self._frame.pilot_start)
+        ends = self._starts(found, self._frame.uplink_start)
+        ticks = [tick for tick, _ in self._clocks.retunes]
+        frames = {*np.searchsorted(begins, ticks), *np.searchsorted(ends, ticks, side="right")}
+        for f in sorted(map(int, frames - {found.n_frames})):
+            offset = self.gateway.nitems_written(0) + position + f
+            self.gateway.add_item_tag(0, offset, RETUNE, pmt.PMT_T)
+            self.report("retune", "info", "a radio was retuned", frame_index=found.first + f)
+        self._clocks.retunes[:] = {r for r in self._clocks.retunes if r[0] > begins[-1]}
+
+    def _write_rest(self, found: Found) -> None:
+        done = self._written[1]
+        for port, (begin, end) in enumerate(self._later_parts, start=1):
+            out = self._outputs[port][done : done + found.n_frames]
+            if port == 1 and self._frame.n_uplink:
+                self._read_symbols(found, begin, end, out)
+            else:
+                samples = np.empty((len(out), self._n_antennas, end - begin), np.complex64)
+                self._clocks.read(self._starts(found, begin), samples)
+                with np.errstate(invalid="ignore", over="ignore"):
+                    out[...] = noise_power(self._frame, samples)
+            self._taggers[port].mark(done, found.first, found.n_frames)
+        self._written[1] += found.n_frames
+
+    def _report_lost(self, first: int, count: int) -> None:
+        text = "frames were lost to a gap in the samples or a missed preamble"
+        self.report("lost_frames", "warning", text, frame_index=first, count=count)
+
+    def _report_lock(self, locked: bool) -> None:
+        if locked:
+            self.report("locked", "info", "found the preamble")
+        else:
+            self.report("lock_lost", "warning", "lost the preamble, and is searching for it")

@@ -1,0 +1,1 @@
+"""Samples and estimates to and from disk."""

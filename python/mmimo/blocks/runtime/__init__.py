@@ -1,1 +1,0 @@
-"""What the blocks share: failure handling, buffers, frame indices and messages."""

@@ -1,0 +1,1 @@
+"""The air, known data, and probes."""

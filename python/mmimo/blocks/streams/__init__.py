@@ -1,0 +1,1 @@
+"""Frames, clocks, tags and messages, as blocks read and write them."""

@@ -1,0 +1,254 @@
+"""Each input port's place in time, from gr-uhd's ``rx_time``, ``rx_rate`` and ``rx_freq`` tags."""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import pmt
+
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import Work
+from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
+from mmimo.core.limits import MAX_FRAME_INDEX
+from mmimo.core.timeline import exact_tick, nearest, time_of
+
+RX_TIME, RX_RATE, RX_FREQ = (pmt.intern(key) for key in ("rx_time", "rx_rate", "rx_freq"))
+MAX_UNTIMED_SAMPLES = 1 << 22
+
+
+def time_tag(tick: int | Fraction, rate: float) -> Any:
+    """The value of an ``rx_time`` or ``tx_time`` tag."""
+    seconds, fraction = time_of(tick, rate)
+    return pmt.make_tuple(pmt.from_uint64(seconds), pmt.from_double(fraction))
+
+
+@dataclass
+class _Port:
+    rate: float | None
+    first_rate: float | None = None  # ports hear of a later change at different moments
+    frequency: float | None = None
+    exact_shift: Fraction | None = None  # tick minus item offset, at the newest tag
+
+
+class PortClocks:
+    """Shows M sample streams as one window of ticks, ``lo`` to ``hi``, that no port has a gap in.
+
+    A tick is a sample's number since device time zero. In each work call: ``open``; then ``read``
+    from the window and ``release`` it, again as long as that returns True; then ``close``.
+
+    Args:
+        tags: "required"; "ignored", so that the first sample is tick 0; or "optional", which
+            uses them if every port's first sample has one.
+        rate: the sample rate, for streams without ``rx_rate``.
+
+    Attributes:
+        retunes: (tick, new frequency or None) of each retune seen. The owner removes them.
+        restarted: set when time ran backwards. The owner clears it.
+    """
+
+    def __init__(self, block: Block, n_ports: int, tags: str, rate: float | None = None) -> None:
+        self._block, self._gateway, self._tags = block, block.gateway, tags
+        self._ports = [_Port(rate) for _ in range(n_ports)]
+        self._consumed = np.zeros(n_ports, np.int64)
+        self._position = self._consumed.copy()
+        self._end = self._consumed.copy()
+        self._shift = self._consumed.copy()
+        self._stop = self._consumed.copy()
+        self._timed = np.full(n_ports, tags != "required")
+        self._breaks: dict[int, deque[tuple[int, int]]] = {}  # port: (item offset, new shift)
+        self._needs = [1] * n_ports
+        self._rewinding = False
+        self.retunes: list[tuple[int, float | None]] = []
+        self.restarted = False
+        self.lo = self.hi = 0
+
+    @property
+    def rate(self) -> float | None:
+        return self._ports[0].rate
+
+    @property
+    def frequency(self) -> float | None:
+        return self._ports[0].frequency
+
+    @property
+    def timed(self) -> bool:
+        """Whether ticks are device time, and not just a count."""
+        return self._tags == "required"
+
+    @property
+    def needs(self) -> list[int]:
+        return self._needs
+
+    def open(self, work: Work) -> bool:
+        """Reads the new tags. False means that some port's time is not known yet."""
+        self._work = work
+        self._available = np.array(work.available, np.int64)
+        if self._tags == "optional":
+            if not self._available.all():
+                return False
+            self._choose_tags()
+        scanned, self._end = self._end, self._consumed + self._available
+        watched = len(self._ports) if self.timed else 1
+        spans = zip(scanned[:watched].tolist(), self._end[:watched].tolist(), strict=True)
+        for port, (begin, end) in enumerate(spans):
+            if end > begin and (tags := self._gateway.get_tags_in_range(port, begin, end)):
+                self._read_tags(port, tags)
+        if not self._timed.all() and not self._find_first_times():
+            return False
+        self._update_window()
+        return True
+
+    def read(self, starts: np.ndarray, out: np.ndarray) -> np.ndarray:
+        """Copies the samples from each tick in ``starts`` to ``out``, (F, M, length).
+
+        Returns each frame's largest real or imaginary part, which is not finite if a sample is not.
+        """
+        offsets = -self._shift - self._consumed
+        return native.gather(self._work.inputs, self._available, offsets, starts, out)
+
+    def release(self, keep_from: int, wanted_until: int) -> bool:
+        """Lets go of the ticks before ``keep_from``, and asks for those before ``wanted_until``.
+
+        A port that has a gap before that skips it. Then the window has moved, and this is True.
+        """
+        self._position = np.clip(keep_from - self._shift, self._position, self._stop)
+        jumped = False
+        for port, breaks in list(self._breaks.items()):
+            offset, shift = breaks[0]
+            backwards = shift < self._shift[port]
+            if offset + self._shift[port] < wanted_until or (backwards and self._rewinding):
+                self.restarted |= bool(backwards)
+                self._rewinding |= bool(backwards)
+                self._jump(port)
+                jumped = True
+        self._update_window()
+        self._rewinding &= self.hi <= self.lo
+        # A port that is far behind cannot hold all that is wanted, but it can drop what it has.
+        behind = self._position + self._shift < keep_from
+        needs = np.where(behind, 1, wanted_until - self._shift - self._position)
+        needs[list(self._breaks)] = 0
+        self._needs = np.maximum(needs, 0).tolist()
+        return jumped
+
+    def close(self) -> None:
+        counts = self._position - self._consumed
+        if len(counts) > 1 and (counts == counts[0]).all():  # a lone port may have others beside it
+            self._gateway.consume_each(int(counts[0]))
+        else:
+            for port, count in enumerate(counts.tolist()):
+                self._gateway.consume(port, count)
+        self._consumed = self._position.copy()
+
+    def starved_ports(self, work: Work) -> list[int]:
+        return [m for m, need in enumerate(self._needs) if work.available[m] < need]
+
+    def spread(self) -> tuple[int, int]:
+        """The port that is furthest behind the others, and by how many samples."""
+        ticks = self._position + self._shift
+        return int(ticks.argmin()), int(ticks.max() - ticks.min())
+
+    def _choose_tags(self) -> None:
+        def has(port: int, key: Any) -> bool:
+            return bool(self._gateway.get_tags_in_range(port, 0, 1, key))
+
+        ports = range(len(self._ports))
+        usable = all(has(m, RX_TIME) and (self.rate or has(m, RX_RATE)) for m in ports)
+        self._tags = "required" if usable else "ignored"
+        self._timed[:] = not usable
+
+    def _update_window(self) -> None:
+        self._stop = self._end.copy()
+        for port, breaks in self._breaks.items():
+            self._stop[port] = breaks[0][0]
+        self.lo = int((self._position + self._shift).max())
+        self.hi = int((self._stop + self._shift).min())
+
+    def _jump(self, port: int) -> None:
+        self._position[port], self._shift[port] = self._breaks[port].popleft()
+        if not self._breaks[port]:
+            del self._breaks[port]
+
+    def _find_first_times(self) -> bool:
+        for port in np.flatnonzero(~self._timed).tolist():
+            before = self._position[port]
+            if port in self._breaks:
+                self._jump(port)
+                self._timed[port] = True
+            else:
+                self._position[port] = self._end[port]
+            if before == 0 and self._position[port] > 0:
+                text = "samples came without rx_time and rx_rate tags, and are dropped"
+                self._block.report("missing_time", "warning", text, port=port)
+            given_up = self._position[port] > MAX_UNTIMED_SAMPLES or (
+                self._block.stalled and self._position[port] == before > 0
+            )
+            if given_up and not self._timed[port]:
+                raise InputError(
+                    f"port {port} has no rx_time and rx_rate tags, which timing by clock needs"
+                )
+        self._needs = (~self._timed).astype(int).tolist()
+        rates = {port.first_rate for port in self._ports}
+        if self._timed.all() and len(rates) > 1:
+            raise InputError(f"the ports have different sample rates: {rates}")
+        return bool(self._timed.all())
+
+    def _read_tags(self, index: int, tags: list[Any]) -> None:
+        port = self._ports[index]
+        by_offset: dict[int, dict[str, Any]] = {}
+        for tag in tags:
+            if pmt.is_symbol(tag.key):
+                by_offset.setdefault(tag.offset, {})[pmt.symbol_to_string(tag.key)] = tag.value
+        for offset, values in sorted(by_offset.items()):
+            retuned = "retune" in values
+            if "rx_rate" in values:
+                rate = _number("rx_rate", values["rx_rate"], index)
+                retuned |= port.exact_shift is not None and rate != port.rate
+                port.rate = rate
+            if "rx_freq" in values:
+                frequency = _number("rx_freq", values["rx_freq"], index)
+                retuned |= port.frequency not in (None, frequency)
+                port.frequency = frequency
+            if "rx_time" in values and port.rate:
+                self._read_time(index, offset, _tick(values["rx_time"], port.rate, index))
+            if retuned:
+                breaks = self._breaks.get(index)
+                shift = breaks[-1][1] if breaks else int(self._shift[index])
+                self.retunes.append((offset + shift, port.frequency))
+
+    def _read_time(self, index: int, offset: int, tick: Fraction) -> None:
+        port = self._ports[index]
+        port.first_rate = port.first_rate or port.rate
+        shift, before = tick - offset, port.exact_shift
+        if before is not None and abs(shift - before) < Fraction(1, 2):
+            return
+        port.exact_shift = shift
+        if self.timed:
+            self._breaks.setdefault(index, deque()).append((offset, nearest(shift)))
+        elif before is not None:
+            text = 'rx_time shows a gap, which this timing cannot follow; use timing="clock"'
+            self._block.report("gap_ignored", "warning", text, port=index)
+
+
+def _number(key: str, value: Any, port: int) -> float:
+    if pmt.is_real(value) or pmt.is_integer(value):
+        number = pmt.to_double(value)
+        if math.isfinite(number) and (number > 0 or key != "rx_rate"):
+            return float(number)
+    raise InputError(f"port {port} has an {key} tag of {pmt.write_string(value)}")
+
+
+def _tick(value: Any, rate: float, port: int) -> Fraction:
+    if pmt.is_tuple(value) and pmt.length(value) == 2:
+        seconds, fraction = pmt.tuple_ref(value, 0), pmt.tuple_ref(value, 1)
+        if pmt.is_uint64(seconds) or (pmt.is_integer(seconds) and pmt.to_long(seconds) >= 0):
+            tick = exact_tick(pmt.to_uint64(seconds), _number("rx_time", fraction, port), rate)
+            if 0 <= tick < MAX_FRAME_INDEX // 2:
+                return tick
+    raise InputError(
+        f"port {port} has an rx_time tag of {pmt.write_string(value)}; "
+        "it must be a time as (uint64 seconds, double fraction)"
+    )

@@ -1,0 +1,143 @@
+"""The output side of every transmitter: continuous frames, or timed bursts for gr-uhd's sink."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pmt
+
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import Work
+from mmimo.blocks.streams.frames import FRAME_INDEX
+from mmimo.blocks.streams.port_clocks import time_tag
+from mmimo.blocks.streams.sample_writer import SampleWriter
+from mmimo.blocks.transmit.radio_errors import count_radio_errors
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.frame import FrameFormat
+
+PACKET_LEN, TX_TIME = pmt.intern("packet_len"), pmt.intern("tx_time")
+
+
+class BurstWriter:
+    """Serves the first ``n_ports`` outputs of a block, and gives it an ``async_msgs`` input.
+
+    Make it in the block's constructor, after ``Block.__init__``, and call ``begin`` in the
+    block's. In each work call, ``queue`` up to ``frames_wanted`` frames and then ``flush``. While
+    ``pending`` is not 0, the block needs no input to make progress, and must not finish.
+
+    Continuous frames have ``frame_index`` on every port's first sample and after each jump.
+    A burst has ``packet_len``, ``tx_time`` and ``frame_index`` on port 0; frame f starts at device
+    time f * n_samples / sample_rate. ``status`` gets "late_burst", "underflow", "sequence_error"
+    and "clipped".
+
+    Args:
+        span: (begin, end), the samples of a frame that are this sender's.
+        burst: write only the span, as timed bursts. It needs ``sample_rate``, in Hz.
+        timing_advance: whole samples by which everything leaves early; negative is late.
+            A continuous stream loses that many samples at its start, or gains zeros.
+        full_scale: real and imaginary parts beyond it are limited to it and reported.
+    """
+
+    def __init__(
+        self,
+        block: Block,
+        frame: FrameFormat,
+        span: tuple[int, int],
+        n_ports: int = 1,
+        *,
+        burst: bool = False,
+        sample_rate: float | None = None,
+        timing_advance: int = 0,
+        full_scale: float | None = None,
+    ) -> None:
+        self._block, self._period, self._span = block, frame.n_samples, span
+        self._n_ports = n_ports
+        self.burst = checks.flag("burst", burst)
+        if self.burst and sample_rate is None:
+            raise InputError("burst is True, but there is no sample_rate to time the bursts by")
+        self.rate = 0.0 if sample_rate is None else checks.level("sample_rate", sample_rate)
+        most = frame.n_samples - 1
+        self._advance = checks.integer("timing_advance", timing_advance, -most, most)
+        self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
+        self.length = span[1] - span[0] if self.burst else frame.n_samples  # written per frame
+        count_radio_errors(block)
+        self.begin()
+
+    def begin(self) -> None:
+        self._samples = SampleWriter(self._block.gateway, self._n_ports)
+        self._expected: int | None = None
+
+    @property
+    def pending(self) -> int:
+        """Samples that are queued and not yet written."""
+        return self._samples.pending
+
+    def frames_wanted(self, work: Work) -> int:
+        return self._samples.frames_wanted(work, self.length)
+
+    def frame_at(self, seconds: float) -> int:
+        """The first frame whose burst leaves at or after this device time."""
+        tick = round(Fraction(seconds) * Fraction(self.rate))
+        return max(math.ceil(Fraction(tick + self._advance - self._span[0], self._period)), 0)
+
+    def queue(self, first: int, frames: np.ndarray) -> None:
+        """``frames`` is (F, n_ports, n_samples) complex64 from index ``first`` on. It is kept."""
+        if not len(frames):
+            return
+        if not self.burst:
+            self._queue_whole(first, self.limit(first, frames))
+            return
+        begin, end = self._span
+        ticks = [(first + f) * self._period + begin - self._advance for f in range(len(frames))]
+        self.queue_bursts(first, ticks, frames[..., begin:end])
+
+    def queue_bursts(self, first: int, ticks: list[int], bursts: np.ndarray) -> None:
+        """``bursts`` is (F, n_ports, length), and each leaves at its own tick."""
+        if early := sum(tick < 0 for tick in ticks):
+            text = "a burst would leave before device time zero and was not sent"
+            self._block.report("late_burst", "warning", text, frame_index=first, count=early)
+        length = bursts.shape[2]
+        packet_len = pmt.from_long(length)
+        for position, tick in enumerate(ticks[early:]):
+            for key, value in (
+                (PACKET_LEN, packet_len),
+                (TX_TIME, time_tag(tick, self.rate)),
+                (FRAME_INDEX, pmt.from_uint64(first + early + position)),
+            ):
+                self._samples.tag(key, value, position * length, all_ports=False)
+        if early < len(ticks):
+            self._samples.queue(self.limit(first + early, np.ascontiguousarray(bursts[early:])))
+
+    def queue_samples(self, samples: np.ndarray) -> None:
+        """Appends (n_ports, length) samples as they are, with no tag."""
+        self._samples.queue(samples[None])
+
+    def flush(self, work: Work) -> None:
+        self._samples.flush(work)
+
+    def limit(self, first: int, frames: np.ndarray) -> np.ndarray:
+        """``frames``, (F, n_ports, length), held within full scale."""
+        if self._full_scale is None:
+            return frames
+        parts = np.ascontiguousarray(frames).view(np.float32)
+        over = abs(parts).max(axis=2) > self._full_scale * (1 + 1e-6)
+        if over.any():
+            position, port = np.argwhere(over)[0].tolist()
+            where = {"frame_index": first + position, "port": port}
+            text = "samples exceed full scale and were limited to it"
+            self._block.report("clipped", "warning", text, count=int(over.any(1).sum()), **where)
+        return np.clip(parts, -self._full_scale, self._full_scale).view(np.complex64)
+
+    def _queue_whole(self, first: int, frames: np.ndarray) -> None:
+        if self._expected is None and self._advance < 0:
+            self.queue_samples(np.zeros((self._n_ports, -self._advance), np.complex64))
+        elif self._expected is None and self._advance:
+            self.queue_samples(frames[0, :, self._advance :].copy())
+            first, frames = first + 1, frames[1:]
+            self._expected = -1  # the tag waits for the first whole frame
+        if len(frames):
+            if first != self._expected:
+                self._samples.tag(FRAME_INDEX, pmt.from_uint64(first))
+            self._samples.queue(frames)
+            self._expected = first + len(frames)

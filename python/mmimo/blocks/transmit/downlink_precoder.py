@@ -1,0 +1,159 @@
+"""The station's transmit side."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.streams.calibration_message import read_calibration
+from mmimo.blocks.streams.frame_block import PairingBlock
+from mmimo.blocks.streams.frame_ports import channel_port, variance_port
+from mmimo.blocks.streams.frames import FrameReader
+from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.blocks.transmit.burst_writer import BurstWriter
+from mmimo.core import checks
+from mmimo.frame import FrameFormat
+from mmimo.link import Calibration, precode
+from mmimo.link.detection import check_rank
+from mmimo.link.downlink import check_downlink, downlink_frames, with_training
+from mmimo.link.precoding import PRECODERS
+from mmimo.plan import PilotPlan
+from mmimo.setting import check_antennas, check_plan_fits
+from mmimo.waveform.marker import BEACON
+
+MAX_LAG = 1 << 20
+
+
+class downlink_precoder(PairingBlock):
+    """Sends training and data in the downlink part of a frame, for each H that arrives.
+
+    Inputs: K streams of unit-power symbols; H (M, K); optionally its error variance, (K,) float.
+    Outputs: M sample streams. An idle user's data is discarded. If the frame has a beacon,
+    antenna 0 sends it, at ``antenna_power`` or else at ``total_power``.
+
+    Args:
+        total_power, antenna_power, noise_var: as in ``precoding_weights``.
+        calibration: a ``Calibration`` or the name of a saved one.
+        lag: the H of frame f serves the downlink of frame f + lag. A real radio needs as many
+            frames as the samples take to reach the host and to return.
+
+    The other arguments are those of ``pilot_injector``.
+    """
+
+    def __init__(
+        self,
+        plan: PilotPlan,
+        frame: FrameFormat,
+        n_antennas: int,
+        method: str = "rzf",
+        *,
+        total_power: float = 1.0,
+        antenna_power: float | None = None,
+        noise_var: float | None = None,
+        calibration: Calibration | str | os.PathLike[str] | None = None,
+        lag: int = 0,
+        burst: bool = False,
+        sample_rate: float | None = None,
+        timing_advance: int = 0,
+        full_scale: float | None = None,
+    ) -> None:
+        check_plan_fits(plan, frame)
+        check_downlink(frame)
+        n_antennas, n_users = check_antennas(n_antennas, frame), plan.n_users
+        if checks.choice("method", method, PRECODERS) == "zf":
+            check_rank(plan, n_antennas, "rzf")
+        given = {"total_power": total_power, "antenna_power": antenna_power, "noise_var": noise_var}
+        self._levels = {
+            k: checks.level(k, value) for k, value in given.items() if value is not None
+        }
+        self._frame, self._method, self._shape = frame, method, frame.shape(n_antennas)
+        self._lag = checks.integer("lag", lag, 0, MAX_LAG)
+        self._n_users, self._n_symbols = n_users, frame.n_downlink_data * frame.n_carriers
+        self.set_calibration(calibration)
+
+        estimate = [channel_port(frame, n_antennas, n_users), variance_port(frame, n_users)]
+        inputs = [SAMPLES] * n_users + estimate
+        super().__init__(inputs, [SAMPLES] * n_antennas, min_inputs=n_users + 1)
+        self._writer = BurstWriter(
+            self,
+            frame,
+            (frame.beacon_start, frame.downlink_end),
+            n_antennas,
+            burst=burst,
+            sample_rate=sample_rate,
+            timing_advance=timing_advance,
+            full_scale=full_scale,
+        )
+        self._plans = PlanFollower(self, plan)
+        self.listen(
+            "calibration",
+            lambda message: self.set_calibration(read_calibration(message)),
+            timeless=True,
+        )
+        self.reserve_input(self._n_symbols + 1)
+        self.reserve_output(samples_per_buffer(n_antennas))
+
+    def set_calibration(self, calibration: Calibration | str | os.PathLike[str] | None) -> None:
+        if calibration is not None:
+            if not isinstance(calibration, Calibration):
+                calibration = Calibration.load(calibration)
+            calibration.check_fits(self._shape)
+        self._calibration = calibration
+
+    def make_readers(self, n_inputs: int) -> list[FrameReader]:
+        return [FrameReader(self.gateway, port) for port in range(self._n_users, n_inputs)]
+
+    def begin(self) -> None:
+        super().begin()
+        self._n_read += self._n_users
+        self._writer.begin()
+        self._plans.begin()
+
+    def needs(self, n_inputs: int) -> list[int]:
+        if self._writer.pending:
+            return [0] * n_inputs
+        return [self._n_symbols] * self._n_users + [reader.needs[0] for reader in self._readers]
+
+    def limit(self, first: int, count: int) -> int:
+        return self._plans.advance(first, count)
+
+    def process(self, work: Work) -> None:
+        length = self._n_symbols
+        wanted = min(
+            self._writer.frames_wanted(work), min(work.available[: self._n_users]) // length
+        )
+        done = 0
+        self.open_inputs(work)
+        while done < wanted and (runs := self.take_next(wanted - done)):
+            count = len(runs[0])
+            part = slice(done * length, (done + count) * length)
+            streams = [work.input(user)[part].reshape(count, -1) for user in range(self._n_users)]
+            first, estimate = runs[0].first + self._lag, [run.items for run in runs]
+            self._writer.queue(first, self._frames(first, np.stack(streams, axis=1), *estimate))
+            done += count
+        self.close_inputs(work)
+        for user in range(self._n_users):
+            self.gateway.consume(user, done * length)
+        self._writer.flush(work)
+
+    def _frames(
+        self, first: int, data: np.ndarray, h: np.ndarray, error_var: np.ndarray | None = None
+    ) -> np.ndarray:
+        frame, batch = self._frame, (len(h), self._frame.n_carriers)
+        options: dict[str, Any] = {**self._levels, "calibration": self._calibration}
+        if error_var is not None:
+            options["error_var"] = error_var.reshape(*batch, -1)
+        channel, symbols = h.reshape(*batch, *h.shape[-2:]), with_training(frame, data)
+        sent = precode(channel, symbols, self._plans.plan, self._method, **options)
+        spoilt = ~np.isfinite(sent).all(axis=(1, 2, 3))
+        if spoilt.any():
+            sent[spoilt] = 0  # a converter would turn a NaN into anything
+            where = {"frame_index": first + int(spoilt.argmax()), "count": int(spoilt.sum())}
+            self.report("non_finite", "warning", "sent silence for frames with a NaN", **where)
+        frames = downlink_frames(frame, sent)
+        if frame.beacon:
+            amplitude = min(options["total_power"], options.get("antenna_power", np.inf)) ** 0.5
+            beacons = amplitude * BEACON.samples(first, len(h))
+            frames[:, 0, frame.beacon_start : frame.downlink_start] = beacons
+        return frames

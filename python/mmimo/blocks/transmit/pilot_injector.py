@@ -1,0 +1,93 @@
+"""One user's transmitter."""
+
+from collections.abc import Callable
+
+from mmimo.blocks.base.buffers import Work
+from mmimo.blocks.transmit.burst_writer import BurstWriter
+from mmimo.blocks.transmit.frame_schedule import FrameSchedule
+from mmimo.blocks.transmit.user_block import UserBlock
+from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+
+
+class pilot_injector(UserBlock):
+    """Builds the frames of one user: its pilot, then its data at the same power per symbol.
+
+    An idle user sends zeros and discards its data.
+
+    Args:
+        n_frames: how many frames to send; 0 for no end.
+        first_frame: the index of the first frame.
+        burst: send only the uplink part, with ``packet_len`` and ``tx_time`` tags. Frame f starts
+            at device time f * n_samples / ``sample_rate``.
+        start_time: no burst leaves before this device time, in seconds.
+        clock: a function that gives the radio's time in seconds. Bursts then start from that time,
+            and are made ``lead`` seconds before they leave.
+        timing_advance: whole samples by which to send early.
+        full_scale: scales the samples down to stay within it, by the same factor for all users.
+        wait_for_plan: stay silent until a plan arrives on ``plan``. A user that joins a running
+            station must, as the plan that it starts with may be out of date.
+
+    Attributes:
+        scale: that factor; the station sees the channel times it.
+    """
+
+    def __init__(
+        self,
+        plan: PilotPlan,
+        frame: FrameFormat,
+        user: int,
+        *,
+        n_frames: int = 0,
+        first_frame: int = 0,
+        burst: bool = False,
+        sample_rate: float | None = None,
+        start_time: float | None = None,
+        clock: Callable[[], float] | None = None,
+        lead: float = 0.1,
+        timing_advance: int = 0,
+        full_scale: float | None = None,
+        wait_for_plan: bool = False,
+    ) -> None:
+        super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan)
+        self._writer = BurstWriter(
+            self,
+            frame,
+            (0, frame.uplink_end),
+            burst=burst,
+            sample_rate=sample_rate,
+            timing_advance=timing_advance,
+            full_scale=full_scale,
+        )
+        self._schedule = FrameSchedule(
+            self,
+            frame,
+            self._writer,
+            n_frames=n_frames,
+            first_frame=first_frame,
+            start_time=start_time,
+            clock=clock,
+            lead=lead,
+        )
+        self.reserve_input(self.n_symbols + 1)
+
+    def begin(self) -> None:
+        super().begin()
+        self._writer.begin()
+        self._schedule.begin()
+
+    def needs(self, n_inputs: int) -> list[int]:
+        return [0 if self._writer.pending else self.n_symbols] * n_inputs
+
+    def process(self, work: Work) -> None:
+        self.open_data(work)
+        count = self._schedule.due(work, self.frames_of_data)
+        while count:
+            first = self._schedule.next
+            frames = self.make_frames(first, count, self._writer.length)
+            self._writer.queue(first, frames[:, None])
+            self._schedule.made(len(frames))
+            count -= len(frames)
+        self._writer.flush(work)
+        if self._schedule.done:
+            self.finish()

@@ -1,0 +1,74 @@
+"""What the users' transmitters share: the plan, the data input and the back-off."""
+
+import math
+
+import numpy as np
+
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import SAMPLES, Work
+from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.core import checks
+from mmimo.core.limits import MAX_FRAME_INDEX
+from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+from mmimo.setting import check_plan_fits
+from mmimo.waveform.backoff import backoff, uplink_peak
+from mmimo.waveform.uplink import uplink_frames
+
+
+class UserBlock(Block):
+    """The data input comes last. A block that ``listens`` has a sample input before it, and an
+    optional second output.
+    """
+
+    def __init__(
+        self,
+        plan: PilotPlan,
+        frame: FrameFormat,
+        user: int,
+        full_scale: float | None,
+        *,
+        wait_for_plan: bool,
+        listens: bool = False,
+    ) -> None:
+        check_plan_fits(plan, frame)
+        user = checks.integer("user", user, 0, plan.n_users - 1)
+        full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
+        inputs = [SAMPLES] * (listens + (frame.n_uplink > 0))
+        super().__init__(inputs, [SAMPLES] * (1 + listens), min_outputs=1)
+        self._frame, self._user, self._data_port = frame, user, int(listens)
+        self.n_symbols = frame.n_uplink * frame.n_carriers
+        # It stays the same under later plans, or the station would see every gain jump.
+        self.scale = backoff(uplink_peak(plan, frame), full_scale)
+        wait = checks.flag("wait_for_plan", wait_for_plan)
+        self._plans = PlanFollower(self, plan, user=user, wait=wait)
+
+    def set_active(self, on: bool) -> None:
+        """Asks the station's controller to let this user join, or leave."""
+        self._plans.request_active(on)
+
+    def begin(self) -> None:
+        self._plans.begin()
+        if self.scale < 1:
+            text = "samples are scaled down to stay within full scale"
+            self.report("backoff", "info", text, gain_db=20 * math.log10(self.scale))
+
+    def open_data(self, work: Work) -> None:
+        """Call first in each work call."""
+        self._data = work.input(self._data_port) if self.n_symbols else np.empty(0, np.complex64)
+
+    @property
+    def frames_of_data(self) -> int:
+        return len(self._data) // self.n_symbols if self.n_symbols else MAX_FRAME_INDEX
+
+    def make_frames(self, first: int, count: int, length: int) -> np.ndarray:
+        """The first ``length`` samples of up to ``count`` frames under one plan, (F, length)."""
+        count = self._plans.advance(first, count)
+        data, self._data = np.split(self._data, [count * self.n_symbols])
+        data = data.reshape(count, self.n_symbols)
+        frames = uplink_frames(self._plans.plan, self._frame, self._user, first, data, length)
+        if self.n_symbols:
+            self.gateway.consume(self._data_port, data.size)
+        if self.scale < 1:
+            frames *= np.float32(self.scale)
+        return frames

@@ -1,1 +1,0 @@
-"""The three figures of the paper."""

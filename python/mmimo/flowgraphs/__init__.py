@@ -1,1 +1,0 @@
-"""Ready top blocks."""

@@ -1,1 +1,0 @@
-"""Pictures. They need no display, and matplotlib loads only when one is drawn."""

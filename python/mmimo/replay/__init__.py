@@ -1,0 +1,1 @@
+"""What the live receiver does, from a recording and without GNU Radio."""

@@ -1,0 +1,155 @@
+"""``estimate_recording``: what the live receiver does, from disk and without GNU Radio."""
+
+import dataclasses
+import math
+from bisect import bisect_right
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmimo.core import checks
+from mmimo.core.checks import InputError
+from mmimo.core.limits import MAX_FRAME_BYTES
+from mmimo.estimation import make_estimator
+from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+from mmimo.recordings.limits import MAX_TICK
+from mmimo.recordings.recording import Recording
+from mmimo.replay.framing import Frames, Framing, read_parts
+from mmimo.replay.schedule import Schedule
+from mmimo.setting import check_antennas
+from mmimo.waveform.ofdm import demodulate
+
+BATCH_BYTES = 4 << 20
+
+
+class Batch(NamedTuple):
+    """``frames`` is (F,) uint64: the index of each row of ``h`` and ``error_var``."""
+
+    frames: np.ndarray
+    h: np.ndarray
+    error_var: np.ndarray
+
+
+class estimate_recording:
+    """Iterate over it to get the estimates in batches of (frames, h, error_var).
+
+    What is not given is as the recording stores it. Stored plan changes hold also with ``plan``.
+
+    Args:
+        timing: as ``frame_gatherer``'s. With "start", frames stay on their grid across gaps.
+        offset, first_frame: with "start", where the first frame starts, and its index.
+        estimator, options: as ``make_estimator``'s ``method`` and options.
+
+    Attributes:
+        n_left_over: the samples of a last frame that is not whole, once all is read.
+    """
+
+    def __init__(
+        self,
+        recording: Recording,
+        plan: PilotPlan | None = None,
+        frame: FrameFormat | None = None,
+        *,
+        timing: str | None = None,
+        offset: int = 0,
+        first_frame: int = 0,
+        estimator: str | None = None,
+        **options: Any,
+    ) -> None:
+        checks.instance("recording", recording, Recording)
+        named = {"plan": plan, "frame": frame, "timing": timing, "estimator": estimator}
+        given: dict[str, Any] = {name: value for name, value in named.items() if value is not None}
+        station = dataclasses.replace(recording.station, **given)
+        if station.plan is None or station.frame is None:
+            missing = "plan" if station.plan is None else "frame"
+            raise InputError(f"the recording stores no {missing}, so one must be given")
+        self.plan, self.frame = station.plan, station.frame
+        self.timing = station.timing or ("preamble" if self.frame.preamble else "start")
+        self.estimator = station.estimator or "lmmse"
+        offset = checks.integer("offset", offset, 0, MAX_TICK)
+        first_frame = checks.integer("first_frame", first_frame, 0, MAX_TICK)
+        if (offset or first_frame) and self.timing != "start":
+            raise InputError(
+                f"an offset or a first frame needs timing 'start', not {self.timing!r}"
+            )
+        n_antennas = check_antennas(recording.n_antennas, self.frame)
+        self.shape = self.frame.shape(n_antennas, self.plan.n_users)
+        if 8 * math.prod(self.shape) > MAX_FRAME_BYTES:
+            raise InputError(
+                f"one frame's estimate has shape {self.shape}; "
+                f"the limit is {MAX_FRAME_BYTES >> 20} MiB"
+            )
+        stored = {name: getattr(station, name) for name in ("array_shape", "constellation")}
+        self._options = {k: v for k, v in {**stored, **options}.items() if v is not None}
+        self._recording = recording
+        self._framing = Framing(recording, self.frame, self.timing, offset, first_frame)
+        self._retunes = [segment.start for segment in recording.segments if segment.retuned]
+        self.n_left_over = self.n_plan_changes = self.position = 0
+        if self._make_estimator().uses_data and not self.frame.n_uplink:
+            raise InputError(
+                f"the estimator {self.estimator} needs uplink data; the frame has none"
+            )
+
+    def _make_estimator(self) -> Any:
+        return make_estimator(self.plan, self.shape[-2], self.estimator, **self._options)
+
+    def __iter__(self) -> Iterator[Batch]:
+        frame, estimator = self.frame, self._make_estimator()
+        schedule = Schedule(self.plan, self._framing)
+        last_pilots = -1
+        for first, position, left, _ in self._usable_frames(estimator.uses_data):
+            while left:
+                begin = position + frame.pilot_start
+                retuned, count = self._retune(last_pilots, begin, left)
+                count = schedule.advance(first, position, count)
+                if retuned:
+                    estimator.reset()
+                if estimator.plan is not schedule.plan:
+                    estimator.set_plan(schedule.plan)
+                pilots = self._symbols(position, count, frame.pilot_start, frame.uplink_start)
+                data = None
+                if estimator.uses_data:
+                    data = self._symbols(position, count, frame.uplink_start, frame.uplink_end)
+                indices = np.arange(count, dtype=np.uint64) + np.uint64(first)
+                last_pilots = begin + (count - 1) * frame.n_samples
+                self.position = position = position + count * frame.n_samples
+                self.n_plan_changes = schedule.n_changes
+                yield Batch(indices, *estimator.estimate(pilots, first, data))
+                first, left = first + count, left - count
+
+    def _usable_frames(self, with_data: bool) -> Iterator[Frames]:
+        """Live, Y leaves before its frame ends. A file that may be cut gives whole frames only."""
+        frame, recording = self.frame, self._recording
+        frame_bytes = 8 * max(recording.n_antennas * frame.uplink_end, math.prod(self.shape))
+        for found in self._framing.frames(max(BATCH_BYTES // frame_bytes, 1)):
+            needed = frame.uplink_end if with_data else frame.uplink_start
+            if found.end == recording.n_samples and not recording.complete:
+                needed = frame.n_samples
+                rest = found.end - found.position - (found.n_frames - 1) * frame.n_samples
+                self.n_left_over = rest % frame.n_samples if rest < 2 * frame.n_samples else 0
+            room = (found.end - found.position - needed) // frame.n_samples + 1
+            yield found._replace(n_frames=max(min(found.n_frames, room), 0))
+
+    def _retune(self, last_pilots: int, begin: int, count: int) -> tuple[bool, int]:
+        """Whether to reset before the pilots at ``begin``, and how many frames until the next.
+
+        As live: for a frame whose pilots a retune cuts, and for the first one after it.
+        """
+        length = self.frame.uplink_start - self.frame.pilot_start
+        passed = bisect_right(self._retunes, begin)
+        retuned = passed > bisect_right(self._retunes, last_pilots)
+        if passed < len(self._retunes):
+            clear = (self._retunes[passed] - begin - length) // self.frame.n_samples + 1
+            retuned |= clear < 1
+            count = min(count, max(clear, 1))
+        return retuned, count
+
+    def _symbols(self, position: int, count: int, begin: int, end: int) -> np.ndarray:
+        samples = np.empty((count, self._recording.n_antennas, end - begin), np.complex64)
+        read_parts(self._recording, position + begin, self.frame.n_samples, samples)
+        if self.frame.fft_size is None:
+            return samples
+        with np.errstate(invalid="ignore", over="ignore"):
+            return demodulate(self.frame, samples)

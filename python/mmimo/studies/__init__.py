@@ -1,0 +1,1 @@
+"""What the commands measure, each with its own plot."""

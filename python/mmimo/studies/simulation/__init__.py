@@ -1,0 +1,1 @@
+"""Users, channel and station in one flowgraph."""
