@@ -122,3 +122,15 @@ def test_bad_arrays():
         estimate("data_aided", plan, Y, None)
     with pytest.raises(ValueError, match="Y has shape"):
         estimate("auto", plan, Y[:, 1:], data)
+
+
+@every_method
+def test_it_does_what_it_declares(method):
+    plan, _, Y, data = scene(150)
+    estimator = mmimo.make_estimator(plan, M, method)
+    last = estimator.estimate(Y, data=data).h[-1]
+    if not estimator.full_rank:
+        assert np.linalg.matrix_rank(last, 1e-4) == plan.n_pilots
+    if estimator.has_memory:
+        assert np.linalg.matrix_rank(last, 1e-4) == plan.n_users
+        assert relative_error(estimator.predict(0).h, last) < 1e-3

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from mmimo.core import checks
 from mmimo.core.limits import MAX_ANTENNAS, MAX_USERS
-from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
+from mmimo.estimation.registry import ESTIMATORS
 from mmimo.frame import FrameFormat
 from mmimo.studies.bench.calls import largest_design, measure_calls
 from mmimo.studies.bench.measuring import machine
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         FrameFormat(
             sizes.get("pilots", PAPER_FRAME.n_pilots), sizes.get("uplink", PAPER_FRAME.n_uplink)
         ),
-        estimator in NEED_HOPPING,
+        ESTIMATORS[estimator].needs_hopping,
     )
     logging.getLogger("mmimo").setLevel(logging.ERROR)  # one row runs on silence
     results = {"machine": machine()}

@@ -11,7 +11,7 @@ from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FRAME_INDEX
 from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS
-from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
+from mmimo.estimation.registry import ESTIMATORS, methods_that_need_hopping
 from mmimo.frame import FrameFormat
 from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.link.detection import DETECTORS
@@ -45,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--constellation", choices=CONSTELLATIONS, default="qpsk")
 
     add = parser.add_argument_group("station").add_argument
-    hopping = " and ".join(NEED_HOPPING)
+    hopping = " and ".join(methods_that_need_hopping())
     add("--estimator", choices=ESTIMATORS, default="lmmse", help=f"{hopping} turn --hopping on")
     add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="a planar array's")
     add("--detector", choices=DETECTORS, default="mmse")
@@ -105,7 +105,7 @@ def _plan(arguments: argparse.Namespace, recorded: ReplayedChannel | None) -> Pi
         if given := given_plan_options(arguments):
             raise InputError(f"{given[0]} cannot be used with --plan, which fixes the design")
         return PilotPlan.load(arguments.plan)
-    arguments.hopping |= arguments.estimator in NEED_HOPPING
+    arguments.hopping |= ESTIMATORS[arguments.estimator].needs_hopping
     gains = PAPER_GAINS if recorded is None else recorded.gains / recorded.gains.max()
     return plan_from_options(arguments, gains)
 

@@ -18,7 +18,7 @@ from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_U
 from mmimo.core.paper import PAPER_PILOTS, PAPER_SNR_DB
 from mmimo.core.threads import usable_cores
 from mmimo.design.designer import METHODS
-from mmimo.estimation.registry import ESTIMATORS, NEED_HOPPING
+from mmimo.estimation.registry import ESTIMATORS, methods_that_need_hopping
 from mmimo.files.tables import write_csv
 from mmimo.files.text import path_name
 from mmimo.link.constellations import CONSTELLATIONS
@@ -153,7 +153,7 @@ def _points(
         recorded,
         gains_from_options(arguments),
         frames=None if frames is None else checks.integer("--frames", frames, 1, MAX_FRAMES),
-        hopping=ESTIMATORS if arguments.hopping else NEED_HOPPING,
+        hopping=ESTIMATORS if arguments.hopping else methods_that_need_hopping(),
         skip=checks.integer("--skip", arguments.skip, 0, MAX_FRAMES),
         uplink=checks.integer("--uplink", arguments.uplink, least_data, MAX_FRAME_SAMPLES),
         constellation=arguments.constellation,

@@ -25,8 +25,21 @@ class Estimate(NamedTuple):
 
 
 class Estimator(ABC):
-    """Turns received pilots into channels. It keeps its state from call to call."""
+    """Turns received pilots into channels. It keeps its state from call to call.
 
+    A subclass declares what it can do, and blocks and commands go by that alone.
+
+    Attributes:
+        has_memory: earlier frames count towards the channel, and ``predict`` looks ahead.
+        full_rank: it can give more independent columns of H than there are pilot symbols,
+            as zero forcing needs.
+        needs_hopping: its memory separates users who share pilots only if those hop.
+        uses_data: it needs the received uplink data.
+    """
+
+    has_memory: ClassVar[bool] = False
+    full_rank: ClassVar[bool] = True
+    needs_hopping: ClassVar[bool] = False
     uses_data: ClassVar[bool] = False
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
@@ -68,6 +81,10 @@ class Estimator(ABC):
             self._estimate(pilots[:, None], first_frame, samples, h[:, None], error_var[:, None])
         self._next_frame = first_frame + len(pilots)
         return Estimate(h, error_var)
+
+    def predict(self, frames_ahead: float) -> Estimate:
+        """The channel ``frames_ahead`` after the last frame's pilots, if ``has_memory``."""
+        raise InputError("this estimator has no memory to predict from; use 'auto'")
 
     def set_plan(self, plan: PilotPlan) -> None:
         """Uses other pilots, of the same N and K, from the next frame on."""

@@ -18,6 +18,8 @@ def linear_error_var(plan: PilotPlan, combiners: np.ndarray) -> np.ndarray:
 
 
 class LinearEstimator(Estimator):
+    full_rank = False
+
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
         super().__init__(plan, n_antennas)
         self.set_plan(plan)

@@ -26,9 +26,13 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "evd": EvdEstimator,
     "auto": AutoEstimator,
 }
-NEED_HOPPING = ("tracking", "auto")
 # Any method may be given these, so that one call can serve them all.
 SHARED_OPTIONS = ("array_shape", "constellation")
+
+
+def methods_that_need_hopping() -> list[str]:
+    """The commands turn hopping on for these."""
+    return [name for name, kind in ESTIMATORS.items() if kind.needs_hopping]
 
 
 def make_estimator(

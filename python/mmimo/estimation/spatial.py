@@ -35,6 +35,7 @@ class SpatialEstimator(AutoEstimator):
     """
 
     has_memory = False
+    needs_hopping = False
 
     def __init__(
         self,

@@ -10,7 +10,6 @@ from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.estimation import make_estimator
-from mmimo.estimation.adaptive.estimator import AdaptiveEstimator
 from mmimo.estimation.registry import ESTIMATORS, SHARED_OPTIONS
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
@@ -85,7 +84,7 @@ class channel_estimator(FrameBlock):
         estimator = self.estimator  # another thread may replace it
         if estimator.plan is not self._plans.plan:
             estimator.set_plan(self._plans.plan)
-        if len(outputs) > 2 and isinstance(estimator, AdaptiveEstimator) and estimator.has_memory:
+        if len(outputs) > 2 and estimator.has_memory:
             for f in range(len(inputs[0])):
                 frame = slice(f, f + 1)
                 result = estimator.estimate(inputs[0][frame], first + f, out=outputs[0][frame])

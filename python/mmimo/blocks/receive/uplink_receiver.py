@@ -13,7 +13,6 @@ from mmimo.blocks.receive.uplink_detector import uplink_detector
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
 from mmimo.core import checks
 from mmimo.estimation import Estimator
-from mmimo.estimation.linear import LinearEstimator
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
@@ -93,7 +92,5 @@ class uplink_receiver(Hierarchy):
 
 def _check_rank(estimator: Estimator, detector: str) -> None:
     if detector == "zf":
-        full = not isinstance(estimator, LinearEstimator)
-        check_rank(
-            estimator.plan, estimator.n_antennas if full else estimator.plan.n_pilots, "mmse"
-        )
+        rank = estimator.n_antennas if estimator.full_rank else estimator.plan.n_pilots
+        check_rank(estimator.plan, rank, "mmse")

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from abc import abstractmethod
 from concurrent.futures import Future
-from typing import ClassVar
 
 import numpy as np
 
@@ -30,8 +29,8 @@ LONGEST_GAP = 1 << 20
 class AdaptiveEstimator(Estimator):
     """Lessons are taken at fixed frame counts, so results do not depend on timing or chunking."""
 
-    # Whether earlier frames count towards the channel, and not only towards its statistics.
-    has_memory: ClassVar[bool] = True
+    has_memory = True
+    needs_hopping = True
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
         super().__init__(plan, n_antennas)
