@@ -1,5 +1,6 @@
 """The base of every block: nothing it raises reaches GNU Radio, where it would hang the run."""
 
+import contextlib
 import inspect
 import logging
 import os
@@ -97,6 +98,16 @@ class Block(gr.basic_block):
 
     def end(self) -> None:
         """Called when the flowgraph stops."""
+
+    def connected_inputs(self) -> int:
+        """How many stream inputs are connected. Known from ``begin`` to ``end``."""
+        # The performance counters have one entry for each port, even in a build that never fills
+        # them. They are public, whereas ``detail()`` leaves Python after GNU Radio 3.10.
+        return len(self.gateway.pc_input_buffers_full())
+
+    def connected_outputs(self) -> int:
+        """How many stream outputs are connected. Known from ``begin`` to ``end``."""
+        return len(self.gateway.pc_output_buffers_full())
 
     def finish(self) -> None:
         """Ends this block once the current call returns."""
@@ -202,7 +213,7 @@ class Block(gr.basic_block):
             self.end()
             # GNU Radio has stored each buffer's size as its maximum, and would then ignore the
             # minimum at the next start.
-            for port in range(self.gateway.detail().noutputs()):
+            for port in range(self.connected_outputs()):
                 self.gateway.set_max_output_buffer(port, -1)
         except Exception as error:
             self.fail(error)
@@ -213,7 +224,8 @@ class Block(gr.basic_block):
     def __del__(self) -> None:
         # A hierarchical block's message connections keep the C++ half for ever. Free its buffers.
         if vars(self).get("_running") is False:
-            self.gateway.set_detail(None)
+            with contextlib.suppress(TypeError, AttributeError):  # only GNU Radio 3.10 allows it
+                self.gateway.set_detail(None)
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         try:

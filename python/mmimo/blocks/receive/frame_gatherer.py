@@ -59,7 +59,7 @@ class frame_gatherer(Block):
         self.reserve_output(frames_per_buffer(outputs), ports=range(1, len(outputs)))
 
     def begin(self) -> None:
-        frame, n_outputs = self._frame, self.gateway.detail().noutputs()
+        frame, n_outputs = self._frame, self.connected_outputs()
         self._clocks = PortClocks(self, self._n_antennas, TIME_TAGS[self._mode], self._rate)
         self._health = PortHealth(self, self._n_antennas, self._full_scale)
         self._timing: Timing = GridTiming(frame)

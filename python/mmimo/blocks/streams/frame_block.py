@@ -32,7 +32,7 @@ class PairingBlock(Block):
         return False
 
     def begin(self) -> None:
-        self._readers = self.make_readers(self.gateway.detail().ninputs())
+        self._readers = self.make_readers(self.connected_inputs())
         self._n_read = sum(len(reader.needs) for reader in self._readers)
 
     def needs(self, n_inputs: int) -> list[int]:
@@ -98,7 +98,7 @@ class FrameBlock(PairingBlock):
 
     def begin(self) -> None:
         super().begin()
-        n_outputs = self.gateway.detail().noutputs()
+        n_outputs = self.connected_outputs()
         self._taggers = [FrameTagger(self.gateway, port) for port in range(n_outputs)]
 
     def process(self, work: Work) -> None:

@@ -45,7 +45,7 @@ class FrameSender(PairingBlock):
     def begin(self) -> None:
         super().begin()
         self.writer = SampleWriter(self.gateway, self._n_streams)
-        self._extra_ports = range(self._n_streams, self.gateway.detail().noutputs())
+        self._extra_ports = range(self._n_streams, self.connected_outputs())
         self._taggers = [FrameTagger(self.gateway, port) for port in self._extra_ports]
         self._expected: int | None = None
 

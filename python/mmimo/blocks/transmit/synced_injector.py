@@ -81,7 +81,7 @@ class synced_injector(UserBlock):
         self._lock.begin()
         self._sender.begin()
         self._aligned = AlignedFrames(self.gateway, 1, self._frame)
-        self._aligning = self.gateway.detail().noutputs() > 1
+        self._aligning = self.connected_outputs() > 1
         self._tracker: BeaconTracker | None = None
         self._owed = range(0)  # frames to send before it listens further
         self._expected: int | None = None
