@@ -53,6 +53,21 @@ def test_both_directions_meet_the_zero_forcing_rates(simulate, tmp_path):
         assert 1 < result[direction]["bit_error_rate"] / knowing_the_gain < 1.25
 
 
+def test_the_rate_is_compares_once_the_downlinks_share_is_counted(simulate, capsys):
+    uplink = simulate("--frames", 20)["uplink"]
+    assert main(["compare", "--json", "--estimator", "lmmse", "--frames", "20"]) == 0
+    compared = json.loads(capsys.readouterr().out)["new each frame"][0]["short"]
+    assert uplink["share"] == pytest.approx(184 / 240)
+    alone = uplink["spectral_efficiency"] * 240 / 200
+    assert alone == pytest.approx(compared["spectral_efficiency"], rel=0.02)
+
+
+def test_only_a_closed_form_is_called_theory(capsys):
+    assert main(["simulate", "--antennas", "2", "--frames", "5", "--estimator", "auto"]) == 0
+    printed = capsys.readouterr().out
+    assert "reported" in printed and "theory" not in printed
+
+
 def test_a_seed_fixes_the_result(simulate):
     words = "--antennas", 4, "--frames", 30, "--downlink", 0, "--seed"
     first, again, other = (simulate(*words, seed)["wsmse"] for seed in (1, 1, 2))

@@ -18,10 +18,11 @@ from mmimo.studies.output import print_json, print_table
 
 TITLES = ["channel", "estimator", "error", "reported", "BER %", "bit/s/Hz", "ms"]
 TITLES += ["error 32", "BER % 32", "bit/s/Hz 32", "16 pays below"]
+SETTING = "The paper's setting. Frames have 200 symbols, all uplink, as in simulate --downlink 0."
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "The setting is the paper's, with frames of 200 symbols."
+    parser.epilog = SETTING
     add = parser.add_argument
     add("-o", "--output", metavar="FILE", help="also save a plot")
     add("--channel", nargs="+", default=[], metavar="FILE", help="further channels of 32 users")
@@ -40,12 +41,13 @@ def run(arguments: argparse.Namespace) -> None:
     methods, results = list(dict.fromkeys(arguments.estimator)), {}
     with threadpool_limits(1):
         for name, fading in tqdm(channels.items(), unit=" channels", leave=False):
-            h = fading.draw(min(n_frames, fading.n_frames or n_frames))
-            results[name] = list(compare(h, methods, arguments.seed))
+            count = min(n_frames, fading.n_frames or n_frames)
+            results[name] = list(compare(fading, count, methods, arguments.seed))
     if arguments.json:
         print_json(results)
     else:
         print_table(TITLES, [[name, *_cells(row)] for name in results for row in results[name]], 2)
+        print(f"\n{SETTING}")
     if arguments.output is not None:
         save_picture(comparison_figure(results), arguments.output)
 

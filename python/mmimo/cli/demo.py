@@ -67,8 +67,9 @@ def run(arguments: argparse.Namespace) -> None:
         ]
         for case, result in zip(CASES, results, strict=True)
     ]
-    print_table(["channel", "pilots, estimator", "error (WSMSE)", "theory", "QPSK BER"], rows, 2)
-    print(f"\nFrom one frame alone, no pilots do better than {results[0]['bound']:.4f}.")
+    print_table(["channel", "pilots, estimator", "error (WSMSE)", "reported", "QPSK BER"], rows, 2)
+    print("\nEach estimator reports its own error. For conventional and LMMSE that is the theory.")
+    print(f"From one frame alone, no pilots do better than {results[0]['bound']:.4f}.")
 
     panels: dict[str, dict[str, Any]] = {channel: {} for channel in CHANNELS}
     for case, result in zip(CASES, results, strict=True):

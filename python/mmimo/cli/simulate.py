@@ -22,6 +22,7 @@ from mmimo.studies.output import print_json, print_table
 
 DEFAULT_FRAMES = 2000
 MODEL_OPTIONS = {"doppler": "time_varying", "spread_deg": "scattering"}
+CLOSED_FORMS = ("lmmse", "conventional", "ls")  # the others' error variance is their own guess
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,29 +34,33 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("channel").add_argument
     add("--antennas", type=int, metavar="M", help=f"(default: {PAPER_ANTENNAS}, or the file's)")
     add("--frames", type=int, metavar="F", help=f"(default: {DEFAULT_FRAMES}, or the file's)")
-    add("--skip", type=int, default=0, metavar="F", help="first frames to leave out of averages")
     models = ", ".join(MODELS[:-1])
     add("--channel", default="rayleigh", metavar="C", help=f"{models}, or an .npz file")
-    add("--doppler", type=float, metavar="D", help="cycles per frame, for time_varying (0.01)")
-    add("--spread-deg", type=float, metavar="A", help="angular spread, for scattering (10)")
-
-    add = parser.add_argument_group("frame").add_argument
-    add("--uplink", type=int, default=184, metavar="T", help="uplink data symbols (184)")
-    add("--downlink", type=int, default=40, metavar="T", help="downlink symbols (40)")
-    add("--constellation", choices=CONSTELLATIONS, default="qpsk")
+    add_shared_options(parser)
 
     add = parser.add_argument_group("station").add_argument
     hopping = " and ".join(methods_that_need_hopping())
     add("--estimator", choices=ESTIMATORS, default="lmmse", help=f"{hopping} turn --hopping on")
-    add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="a planar array's")
     add("--detector", choices=DETECTORS, default="mmse")
     add("--precoder", choices=PRECODERS, default="rzf")
+    add("--downlink", type=int, default=40, metavar="T", help="downlink symbols (40)")
+
+
+def add_shared_options(parser: argparse.ArgumentParser) -> None:
+    """Those that ``sweep`` has too."""
+    add = parser.add_argument_group("simulation").add_argument
+    add("--skip", type=int, default=0, metavar="F", help="first frames to leave out of averages")
+    add("--doppler", type=float, metavar="D", help="cycles per frame, for time_varying (0.01)")
+    add("--spread-deg", type=float, metavar="A", help="angular spread, for scattering (10)")
+    add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="a planar array's")
+    add("--uplink", type=int, default=184, metavar="T", help="uplink data symbols (184)")
+    add("--constellation", choices=CONSTELLATIONS, default="qpsk")
 
 
 def run(arguments: argparse.Namespace) -> None:
     from mmimo.studies.simulation.flowgraph import Simulation
 
-    channel = _channel_options(arguments)
+    channel = {"model": arguments.channel, **model_options(arguments, [arguments.channel])}
     recorded = None if arguments.channel in MODELS[:-1] else load_channel(arguments.channel)
     plan = _plan(arguments, recorded)
     n_antennas, n_frames = _sizes(arguments, plan, recorded)
@@ -75,29 +80,22 @@ def run(arguments: argparse.Namespace) -> None:
         skip=checks.integer("--skip", arguments.skip, 0, n_frames - 1),
         seed=arguments.seed,
     ).measure()
-    setting = {
-        "antennas": n_antennas,
-        "users": plan.n_users,
-        "pilots": plan.n_pilots,
-        "noise_var": plan.noise_var,
-        "method": plan.method,
-        "hopping": plan.hopping,
-        "estimator": arguments.estimator,
-    }
+    setting = {"antennas": n_antennas, "users": plan.n_users, "pilots": plan.n_pilots}
+    setting |= {name: getattr(plan, name) for name in ("noise_var", "method", "hopping")}
+    result = {**setting, "estimator": arguments.estimator, **result}
     if arguments.json:
-        print_json({**setting, **result})
+        print_json(result)
     else:
-        _print_report(plan, {**setting, **result})
+        _print_report(plan, result)
 
 
-def _channel_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    options = {"model": arguments.channel}
-    for name, model in MODEL_OPTIONS.items():
-        if (value := getattr(arguments, name)) is not None:
-            if arguments.channel != model:
-                raise InputError(f"--{name.replace('_', '-')} needs --channel {model}")
-            options[name] = value
-    return options
+def model_options(arguments: argparse.Namespace, channels: list[str]) -> dict[str, Any]:
+    """Those that were given, each of which needs its model among ``channels``."""
+    given = {name: x for name in MODEL_OPTIONS if (x := getattr(arguments, name)) is not None}
+    for name in given:
+        if MODEL_OPTIONS[name] not in channels:
+            raise InputError(f"--{name.replace('_', '-')} needs --channel {MODEL_OPTIONS[name]}")
+    return given
 
 
 def _plan(arguments: argparse.Namespace, recorded: ReplayedChannel | None) -> PilotPlan:
@@ -147,13 +145,14 @@ def _print_report(plan: PilotPlan, result: dict[str, Any]) -> None:
         ]
         for user in map(int, plan.active.nonzero()[0])
     ]
-    print_table(["user", "gain", "error", "theory", *(f"{name} BER" for name in directions)], rows)
+    source = "theory" if result["estimator"] in CLOSED_FORMS else "reported"
+    print_table(["user", "gain", "error", source, *(f"{name} BER" for name in directions)], rows)
     print(
-        "\nWSMSE measured {wsmse:.4f} +- {standard_error:.4f}, theory {wsmse_theory:.4f}; "
-        "the bound for one frame of pilots is {bound:.4f}".format(**result)
+        "\nWSMSE measured {wsmse:.4f} +- {standard_error:.4f}, {} {wsmse_theory:.4f}; "
+        "the bound for one frame of pilots is {bound:.4f}".format(source, **result)
     )
     for name in directions:
         print(
-            "{}: bit error rate {bit_error_rate:.4f}, {spectral_efficiency:.2f} bit/s/Hz "
-            "net of pilots".format(name, **result[name])
+            "{}: bit error rate {bit_error_rate:.4f}, {spectral_efficiency:.2f} bit/s/Hz over the "
+            "whole frame, of which its data fills {share:.0%}".format(name, **result[name])
         )

@@ -11,7 +11,7 @@ from tqdm import tqdm
 from mmimo.channels import ReplayedChannel, load_channel
 from mmimo.channels.models import MODELS
 from mmimo.cli.plan_options import add_gain_options, gains_from_options
-from mmimo.cli.simulate import MODEL_OPTIONS
+from mmimo.cli.simulate import add_shared_options, model_options
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_USERS
@@ -21,7 +21,6 @@ from mmimo.design.designer import METHODS
 from mmimo.estimation.registry import ESTIMATORS, methods_that_need_hopping
 from mmimo.files.tables import write_csv
 from mmimo.files.text import path_name
-from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.link.detection import DETECTORS
 from mmimo.studies.canvas import FORMATS, save_picture
 from mmimo.studies.output import print_json, print_table
@@ -63,15 +62,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("at every point").add_argument
     add("--runs", type=int, default=10, metavar="R", help="independent runs (default: 10)")
     add("--frames", type=int, metavar="F", help=f"in a run ({DEFAULT_FRAMES}, or the file's)")
-    add("--skip", type=int, default=0, metavar="F", help="first frames to leave out of averages")
     add("--hopping", action="store_true", help="for all estimators, not only those that need it")
-    add("--doppler", type=float, metavar="D", help="cycles per frame, for time_varying (0.01)")
-    add("--spread-deg", type=float, metavar="A", help="angular spread, for scattering (10)")
-    add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="a planar array's")
     add("--detector", choices=DETECTORS, help="also detect the uplink data and count bit errors")
-    add("--uplink", type=int, default=184, metavar="T", help="uplink data symbols (184)")
-    add("--constellation", choices=CONSTELLATIONS, default="qpsk")
     add("--seed", type=int, default=0, help="for every random choice")
+    add_shared_options(parser)
     add_gain_options(parser)
 
     group_of_work = parser.add_argument_group("work")
@@ -143,10 +137,7 @@ def _load(name: str) -> ReplayedChannel:
 def _points(
     arguments: argparse.Namespace, axes: dict[str, Any], recorded: dict[str, ReplayedChannel]
 ) -> list[Point]:
-    for name, model in MODEL_OPTIONS.items():
-        if getattr(arguments, name) is not None and model not in axes["channel"]:
-            raise InputError(f"--{name.replace('_', '-')} needs --channel {model}")
-    frames, doppler, spread = arguments.frames, arguments.doppler, arguments.spread_deg
+    frames, given = arguments.frames, model_options(arguments, axes["channel"])
     least_data = 1 if arguments.detector else 0
     return grid_points(
         axes,
@@ -159,8 +150,8 @@ def _points(
         constellation=arguments.constellation,
         detector=arguments.detector,
         array_shape=arguments.array_shape and tuple(arguments.array_shape),
-        doppler=0.01 if doppler is None else checks.number("--doppler", doppler, 0, 0.5),
-        spread_deg=10.0 if spread is None else checks.number("--spread-deg", spread, 0, 90),
+        doppler=checks.number("--doppler", given.get("doppler", 0.01), 0, 0.5),
+        spread_deg=checks.number("--spread-deg", given.get("spread_deg", 10.0), 0, 90),
         seed=checks.seed(arguments.seed),
     )
 

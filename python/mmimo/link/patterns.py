@@ -43,19 +43,23 @@ class Pattern:
         shape = self.period, self.n_users, self.length
         self.symbols = alphabet[generator(seed, stream).integers(len(alphabet), size=shape)]
 
-    def score(self, first: int, received: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Wrong bits, mean squared error and rate of ``received``, (F, K, length); each (F, K).
+    def score(self, first: int, received: np.ndarray) -> tuple[np.ndarray, ...]:
+        return score(received, self.symbols, self.bits_per_symbol, first % self.period)
 
-        The rate is -log2(1 - |rho|^2), in bits per symbol, where rho is the correlation between
-        what was sent and received. That of ``length`` symbols is 1 / (length - 1) nats too high.
-        """
-        sums = native.score_symbols(
-            received, self.symbols, first % self.period, self.bits_per_symbol
-        )
-        wrong_bits, error, sent, real, imag = np.moveaxis(sums, -1, 0)
-        unexplained = np.maximum(error - (real**2 + imag**2) / sent, 1e-12 * sent)
-        explained = ((sent + real) ** 2 + imag**2) / sent
-        heard = explained > 1e-9 * sent
-        bias = 1 / (self.length - 1) if self.length > 1 else math.nan
-        rate = (np.log1p(explained / unexplained) - bias * heard) / math.log(2)
-        return wrong_bits, error / self.length, rate
+
+def score(
+    got: np.ndarray, symbols: np.ndarray, bits: int, first: int = 0
+) -> tuple[np.ndarray, ...]:
+    """Wrong bits, mean squared error and rate of ``got``, (F, K, length); each (F, K).
+
+    The rate is -log2(1 - |rho|^2), in bits per symbol, where rho is the correlation between
+    what was sent and received. That of ``length`` symbols is 1 / (length - 1) nats too high.
+    """
+    sums, length = native.score_symbols(got, symbols, first, bits), got.shape[-1]
+    wrong_bits, error, sent, real, imag = np.moveaxis(sums, -1, 0)
+    unexplained = np.maximum(error - (real**2 + imag**2) / sent, 1e-12 * sent)
+    explained = ((sent + real) ** 2 + imag**2) / sent
+    heard = explained > 1e-9 * sent
+    bias = 1 / (length - 1) if length > 1 else math.nan
+    rate = (np.log1p(explained / unexplained) - bias * heard) / math.log(2)
+    return wrong_bits, error / length, rate

@@ -21,6 +21,7 @@ class symbol_probe(FrameBlock):
 
     Attributes:
         frames: how many frames are in the averages. Frames with a NaN are not.
+        share: the part of the frame's time that this direction's data fills.
     """
 
     patience_seconds = None
@@ -38,6 +39,7 @@ class symbol_probe(FrameBlock):
     ) -> None:
         self._pattern = pattern = Pattern(frame, n_users, direction, constellation, seed)
         self._skip = checks.integer("skip", skip, 0, MAX_FRAME_INDEX)
+        self.share = pattern.share
         self._direction, self._print_result = direction, print_result
         outputs = [Port((pattern.n_users,), np.float32)]
         super().__init__([SAMPLES] * pattern.n_users, outputs, min_outputs=0)
@@ -74,7 +76,7 @@ class symbol_probe(FrameBlock):
     @property
     def spectral_efficiency(self) -> float:
         """The sum of ``rates`` times the data's share of the frame, in bit/s/Hz."""
-        return float(self.rates.sum() * self._pattern.share)
+        return float(self.rates.sum() * self.share)
 
     def make_readers(self, n_inputs: int) -> list[FrameReader]:
         return [SampleReader(self.gateway, range(n_inputs), self._pattern.length)]

@@ -7,12 +7,13 @@ import numpy as np
 
 from mmimo.channels import TimeVaryingFading
 from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
-from mmimo.core.randomness import Stream, complex_normal, generator
+from mmimo.core.randomness import Stream, generator
 from mmimo.design import design_pilots
 from mmimo.frame import FrameFormat
 from mmimo.link.patterns import Pattern
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_antennas
+from mmimo.studies.uplink import received
 from mmimo.waveform.uplink import uplink_frames
 
 PAPER_FRAME = FrameFormat(PAPER_PILOTS, 184)
@@ -45,9 +46,8 @@ class Scene:
         symbols = Pattern(frame, plan.n_users, "uplink", "qpsk", 0).symbols
         symbols = symbols[steps % len(symbols)]
         sent = [uplink_frames(plan, frame, k, 0, symbols[:, k]) for k in range(plan.n_users)]
-        received = h[np.minimum(steps, count - steps)] @ np.stack(sent, axis=1)
-        received += complex_normal(generator(0, Stream.BENCH_NOISE), received.shape, plan.noise_var)
-        return received
+        h, noise = h[np.minimum(steps, count - steps)], generator(0, Stream.BENCH_NOISE)
+        return received(h, np.stack(sent, axis=1), plan.noise_var, noise)
 
     @property
     def operations(self) -> float:

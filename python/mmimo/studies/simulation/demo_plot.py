@@ -19,6 +19,6 @@ def demo_figure(gains: np.ndarray, panels: dict[str, dict[str, Any]]) -> Any:
             panel.plot(gains[order], result["nmse_theory"][order], color=colour, linewidth=0.8)
             panel.plot(gains, result["nmse"], marker, color=colour, markersize=4, label=text)
         panel.set(title=f"Channel: {channel}", xlabel="user's path gain", yscale="log")
-        panel.legend(title="mean error (marks: measured, lines: theory)", fontsize="small")
+        panel.legend(title="mean error (marks: measured, lines: reported)", fontsize="small")
     axes[0].set_ylabel("user's error over its gain")
     return figure

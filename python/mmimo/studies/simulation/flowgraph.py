@@ -117,6 +117,7 @@ class Simulation(gr.top_block):
                 "frames_counted": probe.frames,
                 "bit_error_rate": probe.bit_error_rate,
                 "spectral_efficiency": probe.spectral_efficiency,
+                "share": probe.share,
                 "bit_error_rates": probe.bit_error_rates,
             }
         return result

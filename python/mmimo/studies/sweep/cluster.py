@@ -11,7 +11,7 @@ import numpy as np
 
 from mmimo.core.checks import InputError, shown
 from mmimo.studies.sweep.point import Outcome, Task
-from mmimo.studies.sweep.trial import run_on_worker
+from mmimo.studies.sweep.trial import run_trial
 
 CONNECT_SECONDS = 10
 # More would only fill the scheduler's memory.
@@ -36,7 +36,7 @@ def run_on_cluster(
         def submit(count: int) -> None:
             for task in itertools.islice(waiting, count):
                 array = arrays.get(task.point.channel)
-                future = client.submit(run_on_worker, task, array, pure=False)
+                future = client.submit(run_trial, task, array, pure=False)
                 running[future] = task
                 finished.add(future)
 

@@ -10,10 +10,9 @@ from concurrent import futures
 from multiprocessing.connection import Connection
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from mmimo.studies.sweep.point import Outcome, Task
-from mmimo.studies.sweep.trial import run_on_worker, run_trial
+from mmimo.studies.sweep.trial import run_trial
 
 _recorded: dict[str, np.ndarray] = {}
 
@@ -23,11 +22,8 @@ def run_locally(
 ) -> Generator[tuple[Task, Outcome], None, None]:
     """Yields the runs as they finish. ``recorded`` has the channel files' arrays, by name."""
     if min(n_workers, len(tasks)) <= 1:
-        import scipy.linalg  # noqa: F401  (it may bring a BLAS of its own)
-
-        with threadpool_limits(1):
-            for task in tasks:
-                yield task, run_trial(task, recorded.get(task.point.channel))
+        for task in tasks:
+            yield task, run_trial(task, recorded.get(task.point.channel))
         return
     context = multiprocessing.get_context("spawn")
     lifeline, held = context.Pipe(duplex=False)
@@ -72,4 +68,4 @@ def _start_worker(recorded: Mapping[str, np.ndarray], lifeline: Connection) -> N
 
 
 def _run(task: Task) -> Outcome:
-    return run_on_worker(task, _recorded.get(task.point.channel))
+    return run_trial(task, _recorded.get(task.point.channel))
