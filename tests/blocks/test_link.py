@@ -148,3 +148,55 @@ def test_downlink_bursts_are_timed_lagged_limited_and_never_nan():
     assert not sent[1].any()
     assert [message["frame_index"] for message in status.events("non_finite")] == [103]
     assert len(status.events("calibration_refused")) == 2
+
+
+def test_with_ofdm_the_sinr_is_one_over_the_mean_error_of_the_subcarriers():
+    rng, top = np.random.default_rng(4), gr.top_block()
+    plan, frame = mmimo.design_pilots([1], 1, 0.1), mmimo.FrameFormat(1, 2, fft_size=8)
+    h = gaussian(rng, 3, frame.n_carriers, 2, 1)
+    detector = mmimo.uplink_detector(plan, frame, 2, "zf")
+    top.connect(source(h), detector)
+    top.connect(source(gaussian(rng, 3, frame.n_carriers, 2, 2)), (detector, 1))
+    Sink(top, detector)
+    sinr = Sink(top, (detector, 1), (1,), real=True)
+    run(top)
+    errors = plan.noise_var / (abs(h) ** 2).sum(axis=2)
+    np.testing.assert_allclose(sinr.data, 1 / errors.mean(axis=1), rtol=1e-4)
+
+
+def test_the_precoder_is_loaded_by_the_users_noise_and_the_estimates_error():
+    rng, top = np.random.default_rng(5), gr.top_block()
+    plan, frame = mmimo.design_pilots([1, 0.5], 2, 0.1), mmimo.FrameFormat(2, 0, 8)
+    h, data = gaussian(rng, 1, 3, 2), qpsk(rng, 2, 6)
+    precoder = mmimo.downlink_precoder(plan, frame, 3, noise_var=0.7)
+    feed(top, precoder, data)
+    top.connect(source(h), (precoder, 2))
+    top.connect(source(np.array([[0.5, 0.25]])), (precoder, 3))
+    antennas = [Sink(top, (precoder, m)) for m in range(3)]
+    run(top)
+    weights = h[0].conj() @ np.linalg.inv(h[0].T @ h[0].conj() + (2 * 0.7 + 0.75) * np.eye(2))
+    weights /= 2**0.5 * np.linalg.norm(weights, axis=0)
+    assert relative_error([antenna.data[-6:] for antenna in antennas], weights @ data) < 1e-5
+
+
+def test_without_noise_users_get_their_symbols_and_the_beacon_at_one_antennas_power():
+    rng, top = np.random.default_rng(6), gr.top_block()
+    plan = mmimo.design_pilots([1, 0.5], 2, 0.1)
+    frame = mmimo.FrameFormat(2, 0, 8, fft_size=8, cp_len=2, beacon=True)
+    h, data = gaussian(rng, 1, frame.n_carriers, 4, 2), gaussian(rng, 2, 6 * frame.n_carriers)
+    precoder = mmimo.downlink_precoder(plan, frame, 4, "zf", antenna_power=0.09)
+    back = mmimo.downlink_channel(plan, frame, 4, noise_var=0)
+    feed(top, precoder, data)
+    connect_all(top, precoder, back, 4)
+    top.connect(source(h), (precoder, 2))
+    top.connect(source(h), (back, 4))
+    heard, received = [Sink(top, (back, user)) for user in range(2)], []
+    for user in range(2):
+        receiver = mmimo.downlink_receiver(frame, user)
+        top.connect((back, user), receiver)
+        received.append(Sink(top, receiver))
+    run(top)
+    assert relative_error([sink.data for sink in received], data) < 1e-4
+    for user, sink in enumerate(heard):
+        beacon = sink.data[frame.beacon_start : frame.downlink_start]
+        np.testing.assert_allclose(abs(beacon), 0.3 * abs(h[0, :, 0, user].mean()), rtol=1e-4)

@@ -100,3 +100,23 @@ def test_the_block_gives_the_same_and_looks_ahead(method):
     run(top)
     assert np.array_equal(h.data, estimator.estimate(Y).h)
     assert np.array_equal(ahead.data[-1], estimator.predict((25 - 2) / 40).h)
+
+
+@pytest.mark.parametrize("frames_ahead", [0.5, 2])
+def test_the_prediction_turns_on_with_each_users_frequency_offset(method, frames_ahead):
+    turns = np.linspace(-0.5, 0.5, 8)  # radians per frame
+    h = channel(300, 0.001) * np.exp(1j * np.arange(300)[:, None, None] * turns)
+    ahead = trained(method, h).predict(frames_ahead)
+    assert relative_error(ahead.h, h[-1] * np.exp(1j * turns * frames_ahead)) < 0.12
+
+
+def test_far_ahead_the_error_is_the_users_gain(method):
+    ahead = trained(method, channel(300, 0.08)).predict(500)
+    np.testing.assert_allclose(ahead.error_var, GAINS, rtol=0.25)
+
+
+def test_without_memory_the_prediction_holds_the_estimate_for_one_frame(method):
+    estimator = mmimo.make_estimator(PLAN, M, method)
+    last = estimator.estimate(pilots_through(mmimo.RayleighFading(GAINS, M).draw(100), PLAN)).h[-1]
+    assert relative_error(estimator.predict(0.5).h, last) < 0.05
+    assert np.linalg.norm(estimator.predict(1).h) < 0.05 * np.linalg.norm(last)

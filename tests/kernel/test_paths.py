@@ -83,7 +83,9 @@ def test_detection(n_users, n_symbols, method):
         gaussian(rng, 2, n_users, n_symbols),
     )
     found = on_every_path(lambda: mmimo.detect(h, unaligned(h @ sent), plan, method=method)[0])
-    assert relative_error(found, sent) < (1.5 if method == "mrc" else 1e-3)
+    gram = h.conj().swapaxes(1, 2) @ h
+    expected = gram @ sent / gram.diagonal(0, 1, 2)[..., None] if method == "mrc" else sent
+    assert relative_error(found, expected) < 1e-3
 
 
 @given(st.integers(1, 9), sizes, st.integers(1, 5), st.integers(0, 9))

@@ -46,3 +46,12 @@ def test_an_idle_user_gets_no_power():
 def test_zero_forcing_with_too_few_antennas_is_refused():
     with pytest.raises(ValueError, match="Use rzf"):
         mmimo.precoding_weights(channel(1, 3), PLAN, "zf")
+
+
+def test_the_loading_counts_the_given_noise_and_only_the_active_users():
+    plan, h = mmimo.design_pilots(PLAN.gains, 4, 0.2, active=[1, 0, 1, 1]), channel(2, 5)
+    active = h[..., plan.active].conj()
+    expected = np.linalg.solve(active @ active.conj().swapaxes(1, 2) + 3 * 1.5 * np.eye(5), active)
+    expected /= 3**0.5 * np.linalg.norm(expected, axis=1, keepdims=True)
+    found = mmimo.precoding_weights(h, plan, noise_var=1.5)
+    assert relative_error(found[..., plan.active], expected) < 1e-5
