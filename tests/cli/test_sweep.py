@@ -1,10 +1,13 @@
 import csv
+import json
 import signal
+import statistics
 import subprocess
 import sys
 import time
 
 import pytest
+from scipy import stats
 
 import mmimo
 from helpers import command
@@ -82,3 +85,13 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_is_killed(local, tmp_path
 def test_a_point_that_cannot_work_is_named(tmp_path):
     result = command("sweep", "-o", tmp_path, "--estimator", "evd", "--antennas", 4, "--workers", 1)
     assert result.returncode == 2 and "antennas 4" in result.stderr
+
+
+def test_the_interval_is_students_over_the_journals_runs(tmp_path):
+    grid = "--pilots 2 --users 3 --antennas 4 --frames 20 --runs 3 --workers 1"
+    assert command("sweep", "-o", tmp_path, *grid.split()).returncode == 0
+    lines = (tmp_path / "sweep.jsonl").read_text().splitlines()[1:]
+    runs = [json.loads(line)["wsmse"] for line in lines]
+    (row,) = csv.DictReader((tmp_path / "sweep.csv").read_text().splitlines())
+    expected = stats.t.interval(0.95, 2, statistics.mean(runs), stats.sem(runs))
+    assert (float(row["wsmse_low"]), float(row["wsmse_high"])) == pytest.approx(expected)

@@ -26,3 +26,9 @@ def test_with_power_control_the_target_is_the_worst_users():
 def test_a_target_out_of_reach_says_what_is_left():
     with pytest.raises(ValueError, match=r"N = 32 leaves 0\.267233; raise the SNR"):
         pilots_needed(PAPER_GAINS, 0.1, 0.1)
+
+
+def test_with_power_control_a_good_mean_does_not_excuse_the_weakest_user():
+    """Alone on its pilot, it has an SNR of 2. The mean error is then 0.11."""
+    with pytest.raises(ValueError, match=r"N = 4 leaves 0\.333333 for the worst user"):
+        pilots_needed([1, 0.5, 0.1, 0.02], 0.2, 0.01, power_control=True)

@@ -64,3 +64,11 @@ def test_pilots_that_cannot_tell_are_refused(plan, cause):
 def test_samples_that_cannot_tell_are_refused(Y):
     with pytest.raises(ValueError, match="Y"):
         mmimo.estimate_gains(Y, paper_plan(method="constant_modulus"))
+
+
+def test_a_given_noise_replaces_the_plans():
+    gains = np.array([1, 0.5, 0.2])
+    plan = mmimo.design_pilots(gains, 3, 0.5)
+    Y = pilots_through(mmimo.RayleighFading(gains, 64).draw(200), plan)
+    found = mmimo.estimate_gains(Y, dataclasses.replace(plan, noise_var=0.01), noise_var=0.5)
+    np.testing.assert_allclose(found, gains, rtol=0.1)

@@ -69,3 +69,10 @@ def test_a_damaged_or_later_file_is_refused_by_name(tmp_path, change, named):
     (tmp_path / "c.json").write_text(json.dumps(json.loads(SAMPLE.read_text()) | change))
     with pytest.raises(ValueError, match=rf"c\.json.*{named}"):
         mmimo.Calibration.load(tmp_path / "c.json")
+
+
+def test_a_pair_sounded_one_way_is_left_out_and_the_mean_power_is_one():
+    heard, ratios = soundings(6)
+    heard[1, 4] = 0
+    expected = ratios / np.sqrt(np.mean(abs(ratios) ** 2))
+    assert relative_error(mmimo.calibrate(heard).coefficients, expected) < 1e-9

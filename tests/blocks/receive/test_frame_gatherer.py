@@ -257,3 +257,23 @@ def test_ports_must_start_at_one_rate_but_may_see_a_change_apart(first_rate):
     else:
         with pytest.raises(mmimo.BlockError, match="different sample rates"):
             run(top)
+
+
+def test_an_echo_in_the_guard_is_not_taken_for_noise():
+    air = np.full((2, 3, 22), 0.5 + 0j)
+    air[..., :10] = 9  # the uplink's 6 samples, and 4 of echo
+    got = Gathered(mmimo.FrameFormat(2, 4, guard=8), air.reshape(2, -1))
+    np.testing.assert_allclose(got.noise.data, [0.25] * 3, rtol=1e-5)
+
+
+def test_a_dc_offset_is_not_taken_for_noise():
+    air = 0.5 * gaussian(np.random.default_rng(5), 4, 16 * 200) + 3
+    got = Gathered(mmimo.FrameFormat(1, fft_size=16), air)
+    assert got.noise.data.mean() == pytest.approx(0.25, rel=0.08)
+
+
+def test_the_largest_code_of_an_8_bit_converter_counts_as_clipped():
+    air = np.full((1, 8), 0.1 + 0j)
+    air[0, [1, 5]] = 120 / 128, 127 / 128
+    got = Gathered(mmimo.FrameFormat(4), air, full_scale=1.0)
+    assert [message["frame_index"] for message in got.status.events("clipped")] == [1]
