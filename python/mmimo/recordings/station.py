@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from mmimo.core import checks
 from mmimo.core.checks import InputError, shown
 from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_INDEX
+from mmimo.core.schedule import checked_plan_id
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan, plan_from_json, plan_to_json
 from mmimo.recordings.metadata import plain, section
@@ -16,7 +17,6 @@ VERSION = 1
 EXTENSION = {"name": "mmimo", "version": f"{VERSION}.0.0", "optional": True}
 TIMINGS = ("start", "clock", "preamble")
 POSITIONS = ("pilot_start", "uplink_start", "uplink_end", "n_samples")
-MAX_ID_LENGTH = 128
 
 
 class PlanChange(NamedTuple):
@@ -31,11 +31,9 @@ class PlanChange(NamedTuple):
 def plan_change(heard_at: int, fields: dict[str, Any]) -> PlanChange:
     """From the fields of a plan message. The plan itself is not looked at."""
     start = checks.integer("start_frame", plain(fields, "start_frame"), 0, MAX_FRAME_INDEX)
-    plan_id = plain(fields, "plan_id")
-    if not isinstance(plan_id, str) or len(plan_id) > MAX_ID_LENGTH:
-        plan_id = checks.integer("plan_id", plan_id, 0, (1 << 64) - 1)
-    elif not plan_id.isascii():
-        plan_id = plan_id.encode(errors="replace").decode()  # JSON can hold half a character
+    plan_id = checked_plan_id(plain(fields, "plan_id"))
+    if isinstance(plan_id, str):  # JSON can hold half a character
+        plan_id = plan_id.encode(errors="replace").decode()
     return PlanChange(heard_at, start, plan_id, section("plan", fields.get("plan"), str))
 
 

@@ -73,7 +73,7 @@ class RecordingWriter:
         self._last_text: str | None = None
         self._plans: list[dict[str, Any]] = []  # heard, and not yet on disk
         self._failed = False
-        self.n_samples = self.n_clipped = 0
+        self.n_samples = self.n_clipped = self._newest_number = 0
 
     @property
     def path(self) -> Path:
@@ -126,7 +126,10 @@ class RecordingWriter:
         fields = {"start_frame": start_frame, "plan_id": named, "plan": plan_to_json(plan)}
         _, start, named, text = plan_change(self.n_samples, fields)
         digest = hashlib.sha256(f"{named!r} {text}".encode()).digest()
-        if self._announced.get(start) != digest:
+        # An outranked number may be refused at first and taken when repeated, so repeats count.
+        outranked = isinstance(named, int) and named < self._newest_number
+        self._newest_number = max(self._newest_number, named if isinstance(named, int) else 0)
+        if outranked or self._announced.get(start) != digest:
             self._announced[start] = digest
             entry = {"start_frame": start, "plan_id": named}
             self._plans.append(entry if text == self._last_text else {**entry, "plan": text})

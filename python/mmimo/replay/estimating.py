@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -17,8 +16,9 @@ from mmimo.plan import PilotPlan
 from mmimo.recordings.limits import MAX_TICK
 from mmimo.recordings.recording import Recording
 from mmimo.replay.framing import Frames, Framing, read_parts
-from mmimo.replay.schedule import Schedule
+from mmimo.replay.schedule import StoredSchedule
 from mmimo.setting import check_antennas
+from mmimo.waveform.frame_timing import Found, retuned_frames
 from mmimo.waveform.ofdm import demodulate
 
 BATCH_BYTES = 4 << 20
@@ -85,7 +85,6 @@ class estimate_recording:
         self._options = {k: v for k, v in {**stored, **options}.items() if v is not None}
         self._recording = recording
         self._framing = Framing(recording, self.frame, self.timing, offset, first_frame)
-        self._retunes = [segment.start for segment in recording.segments if segment.retuned]
         self.n_left_over = self.n_plan_changes = self.position = 0
         if self._make_estimator().uses_data and not self.frame.n_uplink:
             raise InputError(
@@ -97,14 +96,14 @@ class estimate_recording:
 
     def __iter__(self) -> Iterator[Batch]:
         frame, estimator = self.frame, self._make_estimator()
-        schedule = Schedule(self.plan, self._framing)
-        last_pilots = -1
+        schedule = StoredSchedule(self.plan, self._framing)
+        retunes = [segment.start for segment in self._recording.segments if segment.retuned]
         for first, position, left, _ in self._usable_frames(estimator.uses_data):
+            resets = retuned_frames(frame, Found(first, position, left), retunes)
             while left:
-                begin = position + frame.pilot_start
-                retuned, count = self._retune(last_pilots, begin, left)
-                count = schedule.advance(first, position, count)
-                if retuned:
+                count = min([left, *(index - first for index in resets if index > first)])
+                count = schedule.advance(first, schedule.hear(position, count))
+                if first in resets:
                     estimator.reset()
                 if estimator.plan is not schedule.plan:
                     estimator.set_plan(schedule.plan)
@@ -113,7 +112,6 @@ class estimate_recording:
                 if estimator.uses_data:
                     data = self._symbols(position, count, frame.uplink_start, frame.uplink_end)
                 indices = np.arange(count, dtype=np.uint64) + np.uint64(first)
-                last_pilots = begin + (count - 1) * frame.n_samples
                 self.position = position = position + count * frame.n_samples
                 self.n_plan_changes = schedule.n_changes
                 yield Batch(indices, *estimator.estimate(pilots, first, data))
@@ -131,20 +129,6 @@ class estimate_recording:
                 self.n_left_over = rest % frame.n_samples if rest < 2 * frame.n_samples else 0
             room = (found.end - found.position - needed) // frame.n_samples + 1
             yield found._replace(n_frames=max(min(found.n_frames, room), 0))
-
-    def _retune(self, last_pilots: int, begin: int, count: int) -> tuple[bool, int]:
-        """Whether to reset before the pilots at ``begin``, and how many frames until the next.
-
-        As live: for a frame whose pilots a retune cuts, and for the first one after it.
-        """
-        length = self.frame.uplink_start - self.frame.pilot_start
-        passed = bisect_right(self._retunes, begin)
-        retuned = passed > bisect_right(self._retunes, last_pilots)
-        if passed < len(self._retunes):
-            clear = (self._retunes[passed] - begin - length) // self.frame.n_samples + 1
-            retuned |= clear < 1
-            count = min(count, max(clear, 1))
-        return retuned, count
 
     def _symbols(self, position: int, count: int, begin: int, end: int) -> np.ndarray:
         samples = np.empty((count, self._recording.n_antennas, end - begin), np.complex64)

@@ -58,3 +58,18 @@ class GridTiming:
 
     def restart(self) -> None:
         self._next = 0
+
+
+def retuned_frames(frame: FrameFormat, found: Found, retunes: list[int]) -> list[int]:
+    """The indices of the found frames that start a new channel.
+
+    A retune marks the frame whose pilots it cuts, and the first whose pilots all come after it.
+    The ticks that can mark no later frame are removed from ``retunes``.
+    """
+    if not retunes or not found.n_frames:
+        return []
+    starts = found.start + frame.n_samples * np.arange(found.n_frames)
+    after = np.searchsorted(starts + frame.pilot_start, retunes)
+    cut = np.searchsorted(starts + frame.uplink_start, retunes, side="right")
+    retunes[:] = {tick for tick in retunes if tick > starts[-1] + frame.pilot_start}
+    return [found.first + int(f) for f in np.union1d(after, cut) if f < found.n_frames]

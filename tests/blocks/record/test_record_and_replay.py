@@ -3,6 +3,8 @@
 import numpy as np
 import pmt
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
 import mmimo
 from flows import Sink, feed, post, run, time_tags
@@ -145,3 +147,35 @@ def test_a_plan_holds_if_it_came_just_in_time_and_never_if_just_late(tmp_path, f
     expected = [lmmse(plans[0 if f < 10 else 10], f, pilots[:, f]) for f in range(30)]
     assert relative_error(replay(tmp_path / "run").data, expected) < 1e-4
     assert relative_error(estimates(mmimo.open_recording(tmp_path / "run"))[1], expected) < 1e-4
+
+
+PLANS = [small_plan(seed) for seed in range(3)]
+# (the frame before which it comes, plan, start_frame, plan_id)
+MESSAGES = st.tuples(st.integers(0, 30), st.integers(0, 2), st.integers(0, 49), st.integers(0, 3))
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.lists(MESSAGES, max_size=8))
+@example([(0, 1, 10, 2), (0, 1, 30, 1), (0, 2, 20, 3)])
+def test_a_replay_takes_the_plan_messages_that_the_live_run_took(tmp_path_factory, messages):
+    path, n = tmp_path_factory.mktemp("plans") / "run", FLAT.n_samples
+    air = received({0: PLANS[0]}, FLAT, M, 0, 50)
+    top = gr.top_block()
+    gatherer, estimator, live = receiver(top, PLANS[0], FLAT, "start", "lmmse")
+    feed(top, gatherer, air)
+    limit = estimator.limit
+
+    def deliver_then_limit(first, count):
+        for _, plan, start, plan_id in (m for m in messages if m[0] == first):
+            post(estimator, "plan", plan_message(PLANS[plan], start, plan_id))
+        return limit(first, 1)
+
+    estimator.limit = deliver_then_limit
+    run(top)
+    with mmimo.RecordingWriter(path, M, plan=PLANS[0], frame=FLAT, estimator="lmmse") as writer:
+        for f in range(50):
+            for _, plan, start, plan_id in (m for m in messages if m[0] == f):
+                writer.add_plan(PLANS[plan], start, plan_id)
+            writer.write(air[:, f * n : (f + 1) * n])
+    assert relative_error(estimates(mmimo.open_recording(path))[1], live.data) < 1e-6
+    assert relative_error(replay(path).data, live.data) < 1e-6

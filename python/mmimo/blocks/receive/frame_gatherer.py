@@ -13,7 +13,7 @@ from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
 from mmimo.setting import check_antennas
-from mmimo.waveform.frame_timing import Found, GridTiming, Timing
+from mmimo.waveform.frame_timing import Found, GridTiming, Timing, retuned_frames
 from mmimo.waveform.marker import PREAMBLE
 from mmimo.waveform.marker_lock import MarkerLock
 from mmimo.waveform.noise import noise_power, silent_span
@@ -130,7 +130,7 @@ class frame_gatherer(Block):
                 "time_reversed", "warning", "rx_time ran backwards; frame indices follow it"
             )
             self._timing.restart()
-            self._clocks.retunes[:] = [(self._clocks.lo, None)]
+            self._clocks.retunes[:] = [self._clocks.lo]
             if self._waiting is not None:
                 self._report_lost(self._waiting.first, 1)
             self._waiting = self._expected = None
@@ -157,20 +157,10 @@ class frame_gatherer(Block):
         self._health.check_silence(found.first, samples)
         self._taggers[0].mark(done, found.first, found.n_frames)
         self._written[0] += found.n_frames
-        if self._clocks.retunes:
-            self._tag_retunes(found, done)
-
-    def _tag_retunes(self, found: Found, position: int) -> None:
-        """On the first frame whose pilots all come after the retune, and on one that it cuts."""
-        begins = self._starts(found, self._frame.pilot_start)
-        ends = self._starts(found, self._frame.uplink_start)
-        ticks = [tick for tick, _ in self._clocks.retunes]
-        frames = {*np.searchsorted(begins, ticks), *np.searchsorted(ends, ticks, side="right")}
-        for f in sorted(map(int, frames - {found.n_frames})):
-            offset = self.gateway.nitems_written(0) + position + f
+        for index in retuned_frames(self._frame, found, self._clocks.retunes):
+            offset = self.gateway.nitems_written(0) + done + index - found.first
             self.gateway.add_item_tag(0, offset, RETUNE, pmt.PMT_T)
-            self.report("retune", "info", "a radio was retuned", frame_index=found.first + f)
-        self._clocks.retunes[:] = {r for r in self._clocks.retunes if r[0] > begins[-1]}
+            self.report("retune", "info", "a radio was retuned", frame_index=index)
 
     def _write_rest(self, found: Found) -> None:
         done = self._written[1]

@@ -46,7 +46,7 @@ class PortClocks:
         rate: the sample rate, for streams without ``rx_rate``.
 
     Attributes:
-        retunes: (tick, new frequency or None) of each retune seen. The owner removes them.
+        retunes: the tick of each retune seen. The owner removes them.
         restarted: set when time ran backwards. The owner clears it.
     """
 
@@ -62,7 +62,7 @@ class PortClocks:
         self._breaks: dict[int, deque[tuple[int, int]]] = {}  # port: (item offset, new shift)
         self._needs = [1] * n_ports
         self._rewinding = False
-        self.retunes: list[tuple[int, float | None]] = []
+        self.retunes: list[int] = []
         self.restarted = False
         self.lo = self.hi = 0
 
@@ -217,7 +217,7 @@ class PortClocks:
             if retuned:
                 breaks = self._breaks.get(index)
                 shift = breaks[-1][1] if breaks else int(self._shift[index])
-                self.retunes.append((offset + shift, port.frequency))
+                self.retunes.append(offset + shift)
 
     def _read_time(self, index: int, offset: int, tick: Fraction) -> None:
         port = self._ports[index]

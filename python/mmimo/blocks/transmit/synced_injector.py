@@ -137,7 +137,7 @@ class synced_injector(UserBlock):
             self._lock.drop("rx_time ran backwards")
             self._sender.forget_time()
             clocks.restarted = False
-        if clocks.retunes and clocks.retunes[0][0] < self._lock.span()[1]:
+        if clocks.retunes and clocks.retunes[0] < self._lock.span()[1]:
             self._lock.drop("the radio was retuned")
             del clocks.retunes[0]
 
