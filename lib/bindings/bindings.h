@@ -50,6 +50,7 @@ MatrixView<T> matrix_at(T* batch, std::size_t index, std::size_t rows, std::size
     return {batch + index * rows * columns, rows, columns, columns};
 }
 
+void bind_decisions(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_link(py::module_& module);
 void bind_pilots(py::module_& module);

@@ -18,12 +18,15 @@ from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
 from mmimo.waveform.noise import silent_span
 
+MAX_WORKERS = 1024
+
 
 class uplink_receiver(Hierarchy):
     """``frame_gatherer``, ``channel_estimator`` and ``uplink_detector`` in one block.
 
     Inputs: M sample streams. Outputs: K streams of unit-power data symbols. Then, each optional:
-    the SINR, (K,) float; H (M, K); its error variance, (K,) float; H predicted for the downlink.
+    the SINR, (K,) float; H (M, K); its error variance, (K,) float; H predicted for the downlink;
+    each subcarrier's SINR, as S items of (K,) float for each frame.
 
     ``timing``, ``full_scale`` and ``sample_rate`` are the gatherer's, ``options`` the estimator's.
     With ``adapt`` a ``pilot_controller`` is built in: ``plan`` is then an output, and ``ack`` an
@@ -42,17 +45,27 @@ class uplink_receiver(Hierarchy):
         full_scale: float | None = None,
         sample_rate: float | None = None,
         adapt: bool = False,
+        constellation: str | None = None,
+        track_phase: bool = False,
+        workers: int | None = None,
         **options: Any,
     ) -> None:
+        if workers is not None:
+            checks.integer("workers", workers, 1, MAX_WORKERS)
+        if constellation is not None:
+            options["constellation"] = constellation
         estimating = channel_estimator(plan, frame, n_antennas, estimator, **options)
-        detecting = uplink_detector(plan, frame, n_antennas, detector)
+        detecting = uplink_detector(
+            plan, frame, n_antennas, detector, constellation=constellation, track_phase=track_phase
+        )
         _check_rank(estimating.estimator, detector)
         gatherer = frame_gatherer(
             frame, n_antennas, timing, full_scale=full_scale, sample_rate=sample_rate
         )
         n_antennas, n_users = int(n_antennas), plan.n_users
         channel = channel_port(frame, n_antennas, n_users)
-        extras = [Port((n_users,), np.float32), channel, variance_port(frame, n_users), channel]
+        sinr = Port((n_users,), np.float32)
+        extras = [sinr, channel, variance_port(frame, n_users), channel, sinr]
         super().__init__([SAMPLES] * n_antennas, [SAMPLES] * n_users + extras)
         self._estimating, self._detecting = estimating, detecting
 
@@ -66,6 +79,7 @@ class uplink_receiver(Hierarchy):
             self.connect((detecting, port), (self, port))
         for port in range(3):
             self.connect((estimating, port), (self, n_users + 1 + port))
+        self.connect((detecting, n_users + 1), (self, n_users + 4))
         self.share_status(gatherer, estimating, detecting)
         self.controller = None
         if checks.flag("adapt", adapt):

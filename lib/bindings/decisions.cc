@@ -1,0 +1,96 @@
+#include "mmimo/decisions.h"
+
+#include "bindings/bindings.h"
+
+namespace mmimo::bindings {
+namespace {
+
+using Bits = py::array_t<std::uint8_t, 0>;  // any strides, so that a broadcast is not copied
+
+/// Calls use(index, symbols) for each user's frame, with the GIL released.
+template <typename Use>
+void for_each_user(const Array<Sample>& symbols, const Array<float>& sinr, const Bits& bits,
+                   const Array<std::size_t>& first_carriers, std::size_t carrier_step, Use use) {
+    require_shape(symbols, {kAny, kAny, kAny, kAny}, "symbols");
+    const py::ssize_t* shape = symbols.shape();
+    require_shape(sinr, {shape[0], shape[1], shape[3]}, "sinr");
+    require_shape(bits, {shape[0], shape[1], shape[2], shape[3]}, "bits");
+    require_shape(first_carriers, {shape[0]}, "first_carriers");
+    require(carrier_step > 0, "carrier_step is 0");
+    const py::ssize_t* steps = bits.strides();
+
+    const py::gil_scoped_release release;
+    std::size_t index = 0;
+    for (py::ssize_t f = 0; f < shape[0]; ++f) {
+        for (py::ssize_t k = 0; k < shape[1]; ++k, ++index) {
+            const auto values =
+                matrix_at(symbols.data(), index, extent(symbols, 2), extent(symbols, 3));
+            use(index, UserSymbols{values, sinr.data() + index * values.columns,
+                                   bits.data() + f * steps[0] + k * steps[1], steps[2], steps[3],
+                                   first_carriers.data()[f], carrier_step});
+        }
+    }
+}
+
+void fit_phases(const Array<Sample>& symbols, const Array<float>& sinr, const Bits& bits,
+                const Array<std::size_t>& first_carriers, std::size_t carrier_step, double lead,
+                Array<double>& lines) {
+    require(symbols.ndim() == 4 && lead > 0,
+            "symbols has the wrong shape, or lead is not positive");
+    require_shape(lines, {symbols.shape(0), symbols.shape(1), 2}, "lines");
+    double* out = lines.mutable_data();
+    for_each_user(symbols, sinr, bits, first_carriers, carrier_step,
+                  [&](std::size_t index, const UserSymbols& user) {
+                      const PhaseLine line = fit_phase(user, lead);
+                      out[2 * index] = line.start;
+                      out[2 * index + 1] = line.slope;
+                  });
+}
+
+Array<double> decision_errors(const Array<Sample>& symbols, const Array<float>& sinr,
+                              const Bits& bits, const Array<std::size_t>& first_carriers,
+                              std::size_t carrier_step, const Array<double>& lines) {
+    require_shape(symbols, {kAny, kAny, kAny, kAny}, "symbols");
+    require_shape(lines, {symbols.shape(0), symbols.shape(1), 2}, "lines");
+    Array<double> errors({symbols.shape(0), symbols.shape(1), py::ssize_t{3}});
+    double* out = errors.mutable_data();
+    const double* in = lines.data();
+    for_each_user(
+        symbols, sinr, bits, first_carriers, carrier_step,
+        [&](std::size_t index, const UserSymbols& user) {
+            const DecisionError error = decision_error(user, {in[2 * index], in[2 * index + 1]});
+            out[3 * index] = error.mean_square;
+            out[3 * index + 1] = static_cast<double>(error.count);
+            out[3 * index + 2] = error.bits;
+        });
+    return errors;
+}
+
+void remove_phases(Array<Sample>& symbols, const Array<double>& lines) {
+    require_shape(symbols, {kAny, kAny, kAny, kAny}, "symbols");
+    require_shape(lines, {symbols.shape(0), symbols.shape(1), 2}, "lines");
+    Sample* values = symbols.mutable_data();
+
+    const py::gil_scoped_release release;
+    for (std::size_t index = 0; index < extent(lines, 0) * extent(lines, 1); ++index) {
+        remove_phase(matrix_at(values, index, extent(symbols, 2), extent(symbols, 3)),
+                     {lines.data()[2 * index], lines.data()[2 * index + 1]});
+    }
+}
+
+}  // namespace
+
+void bind_decisions(py::module_& module) {
+    module.def("fit_phases", &fit_phases, py::arg("symbols"), py::arg("sinr"), py::arg("bits"),
+               py::arg("first_carriers"), py::arg("carrier_step"), py::arg("lead"),
+               py::arg("lines").noconvert(),
+               "From symbols and bits (F, K, T, S) and sinr (F, K, S), fills lines (F, K, 2) with "
+               "each PhaseLine.");
+    module.def("decision_errors", &decision_errors, py::arg("symbols"), py::arg("sinr"),
+               py::arg("bits"), py::arg("first_carriers"), py::arg("carrier_step"),
+               py::arg("lines"), "The three fields of each DecisionError, (F, K, 3).");
+    module.def("remove_phases", &remove_phases, py::arg("symbols").noconvert(), py::arg("lines"),
+               "Turns symbols (F, K, T, S) back by lines (F, K, 2), in place.");
+}
+
+}  // namespace mmimo::bindings
