@@ -14,12 +14,13 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 include(cmake/dependencies.cmake)
+include(cmake/fftw.cmake)
 
 file(GLOB kernel_sources CONFIGURE_DEPENDS lib/*.cc)
 file(GLOB binding_sources CONFIGURE_DEPENDS lib/bindings/*.cc)
 pybind11_add_module(_kernel MODULE NO_EXTRAS ${kernel_sources})
 target_include_directories(_kernel PRIVATE include lib)
-target_link_libraries(_kernel PRIVATE Eigen3::Eigen hwy::hwy)
+target_link_libraries(_kernel PRIVATE Eigen3::Eigen hwy::hwy mmimo_fftw Threads::Threads)
 # Scalable vectors cannot sit in arrays, which the register tiles need. ARM uses NEON.
 target_compile_definitions(_kernel PRIVATE
   "HWY_DISABLED_TARGETS=(HWY_SVE|HWY_SVE2|HWY_SVE_256|HWY_SVE2_128|HWY_RVV|HWY_SSSE3|HWY_AVX3_DL)"

@@ -19,6 +19,7 @@ if(NOT SKBUILD AND NOT Python_EXECUTABLE)
 endif()
 
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(Threads REQUIRED)
 find_package(pybind11 2.10 CONFIG QUIET)
 find_package(Eigen3 NO_MODULE QUIET)
 find_package(hwy CONFIG QUIET)

@@ -53,6 +53,7 @@ MatrixView<T> matrix_at(T* batch, std::size_t index, std::size_t rows, std::size
 void bind_decisions(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_link(py::module_& module);
+void bind_ofdm(py::module_& module);
 void bind_pilots(py::module_& module);
 void bind_product(py::module_& module);
 void bind_streams(py::module_& module);

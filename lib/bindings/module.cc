@@ -3,6 +3,7 @@
 #include "bindings/bindings.h"
 #include "mmimo/peak.h"
 #include "mmimo/simd.h"
+#include "mmimo/workers.h"
 
 PYBIND11_MODULE(_kernel, module) {
     namespace bindings = mmimo::bindings;
@@ -14,8 +15,11 @@ PYBIND11_MODULE(_kernel, module) {
     module.def("use_simd_path", &mmimo::use_simd_path);
     module.def("spin_fmas", &mmimo::spin_fmas);
     bindings::bind_decisions(module);
+    module.def("workers", &mmimo::workers);
+    module.def("set_workers", &mmimo::set_workers);
     bindings::bind_estimation(module);
     bindings::bind_link(module);
+    bindings::bind_ofdm(module);
     bindings::bind_pilots(module);
     bindings::bind_product(module);
     bindings::bind_streams(module);

@@ -6,7 +6,6 @@
 #include <vector>
 
 #include "bindings/bindings.h"
-#include "mmimo/carriers.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -82,27 +81,6 @@ void checked_scatter(const Array<Sample>& frames, std::size_t first, std::size_t
     scatter(frames.data(), extent(frames, 2), first, count, ports.data(), ports.size());
 }
 
-void checked_pick(const Array<Sample>& spectra, const Array<std::int64_t>& bins,
-                  const Array<Sample>& factors, Array<Sample>& out, std::size_t first) {
-    require_shape(spectra, {kAny, kAny, kAny}, "spectra");
-    require_shape(factors, {bins.size()}, "factors");
-    require_shape(out, {spectra.shape(0), bins.size(), kAny}, "out");
-    const std::size_t rows = extent(spectra, 1);
-    const std::size_t columns = extent(out, 2);
-    require(first <= columns && rows <= columns - first, "the spectra do not fit out");
-    require(std::all_of(bins.data(), bins.data() + bins.size(),
-                        [&](std::int64_t bin) { return bin >= 0 && bin < spectra.shape(2); }),
-            "a bin lies outside the spectra");
-    Sample* result = out.mutable_data();
-    const py::gil_scoped_release release;
-    for (std::size_t f = 0; f < extent(out, 0); ++f) {
-        SampleMatrix target = matrix_at(result, f, extent(out, 1), columns);
-        target.data += first;
-        pick_carriers(matrix_at(spectra.data(), f, rows, extent(spectra, 2)), bins.data(),
-                      factors.data(), target);
-    }
-}
-
 }  // namespace
 
 void bind_streams(py::module_& module) {
@@ -111,9 +89,6 @@ void bind_streams(py::module_& module) {
     module.def("gather", &checked_gather, py::arg("buffers"), py::arg("available"),
                py::arg("offsets"), py::arg("starts"), py::arg("out").noconvert(),
                "out[f, m, t] = buffers[m][offsets[m] + starts[f] + t]. Returns each frame's peak.");
-    module.def("pick_carriers", &checked_pick, py::arg("spectra"), py::arg("bins"),
-               py::arg("factors"), py::arg("out").noconvert(), py::arg("first"),
-               "out[f, s, first + r] = spectra[f, r, bins[s]] * factors[s].");
     module.def("scatter", &checked_scatter, py::arg("frames"), py::arg("first"), py::arg("count"),
                py::arg("buffers"),
                "buffers[m][:count] = frames[:, m, :].ravel()[first : first + count].");

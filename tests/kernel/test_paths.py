@@ -169,15 +169,3 @@ def test_the_filter_per_beam(n_beams, n_pilots, n_users, n_carriers, noise_var):
         )
 
     assert relative_error(on_every_path(follow), follow(NumpyBeamFilter)) < 1e-4
-
-
-@given(sizes, sizes)
-def test_picking_carriers(n_rows, n_carriers):
-    rng = np.random.default_rng(6)
-    spectra, factors = unaligned(gaussian(rng, 2, n_rows, 37)), gaussian(rng, n_carriers)
-    bins, out = (
-        rng.integers(37, size=n_carriers),
-        unaligned(np.zeros((2, n_carriers, n_rows + 1), "c8")),
-    )
-    native.pick_carriers(spectra, bins, factors, out, 1)
-    assert relative_error(out[..., 1:], (spectra[..., bins] * factors).swapaxes(1, 2)) < 1e-6

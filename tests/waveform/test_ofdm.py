@@ -53,3 +53,23 @@ def test_the_model_holds_on_each_subcarrier_while_the_paths_fit_the_prefix(longe
 def test_a_subcarrier_has_the_noise_of_a_sample():
     noise = gaussian(np.random.default_rng(2), 100, 4, 3 * 80)
     assert np.var(demodulate(FRAME, noise)) == pytest.approx(1, rel=0.02)
+
+
+@pytest.mark.parametrize(("delay", "holds"), [(-6, False), (-5, True), (11, True), (12, False)])
+def test_an_advanced_window_admits_early_paths_and_keeps_the_phase_reference(delay, holds):
+    symbols = qpsk(np.random.default_rng(3), 2, 48, 3, 4)
+    heard = np.roll(modulate(FRAME, symbols), delay, axis=2)
+    response = np.exp(-2j * np.pi * np.r_[-24:0, 1:25] * delay / 64)[:, None, None]
+    assert (relative_error(demodulate(FRAME, heard, advance=5), symbols * response) < 1e-5) == holds
+
+
+def test_each_ports_fraction_of_a_sample_is_removed():
+    fractions, bins = np.array([0.3, -0.45, 0]), np.r_[-24:0, 1:25]
+    tones = qpsk(np.random.default_rng(4), 48)
+
+    def sampled(lateness):
+        times = np.arange(-16, 64) + lateness[:, None]
+        return (np.exp(2j * np.pi * times[..., None] * bins / 64) @ tones)[None]
+
+    found = demodulate(FRAME, sampled(fractions), advance=2, fractions=fractions)
+    assert relative_error(found, demodulate(FRAME, sampled(0 * fractions))) < 1e-5

@@ -6,6 +6,7 @@ MAX_PILOTS = 1024
 MAX_FFT_SIZE = 8192
 MAX_FRAME_SAMPLES = 1 << 22
 MAX_HOPS = 1024
+MAX_WORKERS = 1024
 MAX_FRAME_INDEX = (1 << 63) - 1
 
 # One frame of all antennas, and one GNU Radio buffer.

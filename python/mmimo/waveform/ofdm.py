@@ -1,16 +1,14 @@
 """Symbols to samples and back. Without OFDM a symbol is a sample."""
 
 from functools import lru_cache
-from itertools import product
 
 import numpy as np
 import scipy.fft
+from numpy.typing import ArrayLike
 
+from mmimo.core import checks
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
-
-# Spectra are sorted by subcarrier while they are still in the cache.
-PIECE_SAMPLES = 1 << 16
 
 
 def subcarrier_bins(frame: FrameFormat) -> np.ndarray:
@@ -41,22 +39,45 @@ def modulate(frame: FrameFormat, symbols: np.ndarray) -> np.ndarray:
     return samples.reshape(n_frames, n_ports, n_symbols * frame.symbol_samples)
 
 
+@lru_cache(maxsize=16)
+def _carrier_factors(frame: FrameFormat, advance: int, fractions: tuple[float, ...]) -> np.ndarray:
+    """What turns a window's unscaled DFT into symbols, (len(fractions), S)."""
+    size = frame.fft_size or 1
+    turns = np.outer(advance - np.array(fractions), subcarrier_bins(frame)) / size
+    return (np.exp(2j * np.pi * turns) * _cover(frame).conj() / np.sqrt(size)).astype(np.complex64)
+
+
 def demodulate(
-    frame: FrameFormat, samples: np.ndarray, out: np.ndarray | None = None
+    frame: FrameFormat,
+    samples: np.ndarray,
+    out: np.ndarray | None = None,
+    *,
+    advance: int = 0,
+    fractions: ArrayLike | None = None,
 ) -> np.ndarray:
-    """(F, P, T * symbol_samples) samples -> (F, S, P, T) symbols. ``out`` serves only OFDM."""
+    """(F, P, T * symbol_samples) samples -> (F, S, P, T) symbols. The options serve only OFDM.
+
+    Bin b of port p is multiplied by exp(2j pi b (advance - fractions[p]) / fft_size), so that
+    neither option changes the channel that is seen.
+
+    Args:
+        advance: each FFT window starts so many samples before the prefix's end, 0 to ``cp_len``.
+            It is then free of other symbols for delays from -advance to cp_len - advance.
+        fractions: (P,), in samples. Port p took its sample n at the time n + fractions[p].
+    """
     if frame.fft_size is None:
         return samples[:, None]
     n_frames, n_ports, n_symbols = *samples.shape[:2], samples.shape[2] // frame.symbol_samples
     if out is None:
         out = np.empty((n_frames, frame.n_carriers, n_ports, n_symbols), np.complex64)
-    body = samples.reshape(n_frames, n_ports, n_symbols, frame.symbol_samples)[..., frame.cp_len :]
-    rows = out.reshape(n_frames, frame.n_carriers, n_ports * n_symbols)
-    picking = subcarrier_bins(frame) % frame.fft_size, _cover(frame).conj()
-    port_step = max(PIECE_SAMPLES // max(samples.shape[2], 1), 1)
-    frame_step = max(port_step // n_ports, 1)
-    for f, port in product(range(0, n_frames, frame_step), range(0, n_ports, port_step)):
-        spectra = scipy.fft.fft(body[f : f + frame_step, port : port + port_step], norm="ortho")
-        spectra = spectra.astype(np.complex64, copy=False).reshape(len(spectra), -1, frame.fft_size)
-        native.pick_carriers(spectra, *picking, rows[f : f + frame_step], port * n_symbols)
+    advance = checks.integer("advance", advance, 0, frame.cp_len)
+    lateness = (0.0,) if fractions is None else tuple(np.ravel(fractions).tolist())
+    native.demodulate(
+        np.ascontiguousarray(samples, np.complex64),
+        frame.fft_size,
+        frame.cp_len,
+        advance,
+        _carrier_factors(frame, advance, lateness),
+        out.reshape(n_frames, frame.n_carriers, n_ports, n_symbols),
+    )
     return out

@@ -1,0 +1,25 @@
+#pragma once
+
+#include <cstddef>
+#include <functional>
+
+namespace mmimo {
+
+/// How many threads share each parallel_for of the calling thread, itself included. It starts at 1.
+std::size_t workers();
+void set_workers(std::size_t count);
+
+/// Calls body(0) to body(count - 1), in any order and on up to workers() threads, and returns when
+/// all are done. If a call throws, the items not yet begun are left out and the caller gets the
+/// exception.
+///
+/// Results do not depend on the number of workers as long as the items do not: cut the work by its
+/// shape alone, let each item write its own part, and add up the parts afterwards. An item should
+/// take 10 microseconds or more. `body` must not touch Python. Within it, workers() is 1.
+///
+/// The helpers are one pool for the process, which any number of threads may use at once. They
+/// start when first needed, sleep when idle, and end after a second of that. A forked child starts
+/// its own.
+void parallel_for(std::size_t count, const std::function<void(std::size_t)>& body);
+
+}  // namespace mmimo

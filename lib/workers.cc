@@ -1,0 +1,144 @@
+#include "mmimo/workers.h"
+
+#include <pthread.h>
+
+#include <algorithm>
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <mutex>
+#include <system_error>
+#include <thread>
+#include <utility>
+#include <vector>
+
+namespace mmimo {
+namespace {
+
+using std::size_t;
+
+// Far longer than a frame, so that a running receiver keeps its helpers and their scratch memory.
+constexpr std::chrono::seconds kIdleLife{1};
+
+thread_local size_t own_workers = 1;
+
+/// One call of parallel_for. It lives on the caller's stack.
+struct Job {
+    Job(size_t count, const std::function<void(size_t)>& body, size_t helpers)
+        : count(count), body(body), vacancies(helpers) {}
+
+    /// Takes items until none is left.
+    void work() noexcept {
+        try {
+            for (size_t item = next++; item < count; item = next++) {
+                body(item);
+            }
+        } catch (...) {
+            next = count;
+            if (!failed.exchange(true)) {
+                failure = std::current_exception();
+            }
+        }
+    }
+
+    const size_t count;
+    const std::function<void(size_t)>& body;
+    std::atomic<size_t> next{0};
+    std::atomic<bool> failed{false};
+    std::exception_ptr failure;
+
+    // Under the pool's lock:
+    size_t vacancies;    ///< helpers that may still join
+    size_t helping = 0;  ///< helpers that have joined and not left
+    std::condition_variable deserted;
+};
+
+class Pool {
+public:
+    /// The caller works too, so a job ends even if no helper ever comes.
+    void run(Job& job) {
+        const size_t helpers = job.vacancies;
+        std::unique_lock lock(mutex_);
+        open_jobs_.push_back(&job);
+        grow_to(helpers);
+        lock.unlock();
+        for (size_t i = 0; i < helpers; ++i) {
+            job_opened_.notify_one();
+        }
+        job.work();
+        lock.lock();
+        close(job);
+        job.deserted.wait(lock, [&] { return job.helping == 0; });
+    }
+
+private:
+    void grow_to(size_t helpers) {
+        try {
+            for (; n_helpers_ < helpers; ++n_helpers_) {
+                std::thread([this] { help(); }).detach();
+            }
+        } catch (const std::system_error&) {
+            // The system allows no more threads. Those that there are give the same results.
+        }
+    }
+
+    void close(Job& job) {
+        open_jobs_.erase(std::remove(open_jobs_.begin(), open_jobs_.end(), &job), open_jobs_.end());
+    }
+
+    void help() {
+#ifdef __linux__
+        pthread_setname_np(pthread_self(), "mmimo worker");
+#endif
+        std::unique_lock lock(mutex_);
+        while (job_opened_.wait_for(lock, kIdleLife, [&] { return !open_jobs_.empty(); })) {
+            Job& job = *open_jobs_.front();
+            ++job.helping;
+            if (--job.vacancies == 0) {
+                close(job);
+            }
+            lock.unlock();
+            job.work();
+            lock.lock();
+            close(job);
+            if (--job.helping == 0) {
+                job.deserted.notify_one();
+            }
+        }
+        --n_helpers_;
+    }
+
+    std::mutex mutex_;
+    std::condition_variable job_opened_;
+    std::vector<Job*> open_jobs_;
+    size_t n_helpers_ = 0;
+};
+
+// Never freed, so that the process exits without waiting for helpers. A forked child has none of
+// the parent's, and may find the lock taken, so it gets a new pool.
+Pool* pool = new Pool;
+[[maybe_unused]] const int kForkHandled = pthread_atfork(nullptr, nullptr, [] { pool = new Pool; });
+
+}  // namespace
+
+size_t workers() { return own_workers; }
+
+void set_workers(size_t count) { own_workers = std::max<size_t>(count, 1); }
+
+void parallel_for(size_t count, const std::function<void(size_t)>& body) {
+    const size_t threads = std::min(own_workers, count);
+    Job job(count, body, threads > 1 ? threads - 1 : 0);
+    const size_t allowed = std::exchange(own_workers, 1);
+    if (threads > 1) {
+        pool->run(job);
+    } else {
+        job.work();
+    }
+    own_workers = allowed;
+    if (job.failure) {
+        std::rethrow_exception(job.failure);
+    }
+}
+
+}  // namespace mmimo
