@@ -23,7 +23,7 @@ print(known[0] if known else 'lib/python%d.%d/site-packages' % sys.version_info[
   install(PROGRAMS "${CMAKE_CURRENT_BINARY_DIR}/mmimo" DESTINATION bin)
 endif()
 
-install(DIRECTORY python/mmimo python/gnuradio DESTINATION "${site}"
+install(DIRECTORY python/mmimo python/gnuradio python/gnuradio-stubs DESTINATION "${site}"
         FILES_MATCHING PATTERN "*.py" PATTERN "*.pyi"
         PATTERN "py.typed" PATTERN "__pycache__" EXCLUDE)
 install(TARGETS _kernel LIBRARY DESTINATION "${site}/mmimo")

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT
+from outside_script import WRONG_LINES, lines_with_errors
 
 pytestmark = [pytest.mark.install, pytest.mark.timeout(600)]
 SYSTEM_PYTHON = Path(sys.executable).resolve()
@@ -107,6 +108,8 @@ def test_wheel(wheel, building, tmp_path):
     programs = new_venv(tmp_path / "venv")
     shell(programs / "pip", "install", wheel, env=building)
     use(programs, tmp_path)
+    for checker in ("mypy", "pyright"):
+        assert lines_with_errors(checker, tmp_path, programs / "python", building) == WRONG_LINES
 
 
 def test_the_mathematics_under_numpy_2_without_gnu_radio(wheel, building, tmp_path):

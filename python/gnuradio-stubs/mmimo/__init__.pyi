@@ -1,0 +1,3 @@
+from mmimo import *  # noqa: F403
+
+__version__: str
