@@ -53,6 +53,13 @@ parameters:
     dtype: int
     default: '0'
     hide: part
+-   id: pad_bursts
+    label: Pad bursts into the guard
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if burst else 'all' }
 
 inputs:
 -   domain: message
@@ -68,6 +75,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ frame.guard > 0 or not pad_bursts }
 - ${ frame.beacon }
 - ${ amplitude > 0 }
 - ${ n_frames >= 0 }
@@ -93,6 +101,7 @@ templates:
             lead=${lead},
             % endif
             timing_advance=${timing_advance},
+            pad_bursts=${pad_bursts},
         )
 
 documentation: |-
@@ -101,5 +110,7 @@ documentation: |-
     Timed bursts: only this sender's part of the frame, with packet_len and tx_time tags. Set the USRP sink's TSB tag name to packet_len, and connect its async_msgs here to count late bursts and underflows. Frame f starts at device time f * n_samples / rate.
 
     Clock: the ID of the USRP sink. Bursts then start from its time, and are made Lead seconds before they leave. No burst leaves before Start time.
+
+    Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
 
 file_format: 1

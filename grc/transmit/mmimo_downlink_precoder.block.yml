@@ -65,6 +65,13 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: pad_bursts
+  label: Pad bursts into the guard
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: ${ 'part' if burst else 'all' }
 
 inputs:
 - label: user
@@ -100,6 +107,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ frame.guard > 0 or not pad_bursts }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ frame.n_training > 0 and frame.n_downlink_data > 0 }
@@ -125,6 +133,7 @@ templates:
         sample_rate=${sample_rate},
         % endif
         timing_advance=${timing_advance},
+        pad_bursts=${pad_bursts},
         full_scale=${full_scale} or None,
     )
 
@@ -136,5 +145,7 @@ documentation: |-
   Lag: the H of frame f serves the downlink of frame f + lag. A real radio needs as many frames as its samples take to reach the host and to return.
   Timed bursts: only the station's part of the frame, with packet_len and tx_time tags, as from the Pilot Injector.
   Full scale: samples beyond it are limited, and reported on status.
+
+  Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
 
 file_format: 1

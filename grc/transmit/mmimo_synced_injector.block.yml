@@ -63,6 +63,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: pad_bursts
+    label: Pad bursts into the guard
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if burst else 'all' }
 
 inputs:
 -   label: rx
@@ -95,6 +102,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ frame.guard > 0 or not pad_bursts }
 - ${ 0 <= user < plan.n_users }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ full_scale >= 0 }
@@ -117,6 +125,7 @@ templates:
             lead=${lead},
             averaging=${averaging},
             timing_advance=${timing_advance},
+            pad_bursts=${pad_bursts},
             full_scale=${full_scale} or None,
             wait_for_plan=${wait_for_plan},
         )
@@ -133,5 +142,7 @@ documentation: |-
     Full scale: scales the samples down to stay within it, by the same factor for all users. A USRP's is 1.
 
     Wait for a plan: stay silent until the Pilot Controller's plan arrives. A user that joins a running station must, as its own may be out of date.
+
+    Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
 
 file_format: 1

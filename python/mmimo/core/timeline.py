@@ -6,6 +6,10 @@ One double resolves only 240 ns at Unix time, so seconds and fraction are never 
 import math
 from fractions import Fraction
 
+# A B2xx's fractional PLL misses the rate asked for by 1.4e-8 of it at most: half a step of
+# 40 MHz / 2088960 on a VCO of 672 MHz or more (ad9361_device.cpp in UHD).
+RATE_TOLERANCE = 2e-8
+
 
 def exact_tick(seconds: int, fraction: float, rate: float) -> Fraction:
     """The samples since time zero. It is whole only if the time lies on the sample grid."""

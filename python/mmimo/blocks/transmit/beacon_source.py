@@ -38,6 +38,7 @@ class beacon_source(Block):
         clock: Callable[[], float] | None = None,
         lead: float = 0.1,
         timing_advance: int = 0,
+        pad_bursts: bool = False,
     ) -> None:
         check_beacon(frame)
         super().__init__([], [SAMPLES])
@@ -50,6 +51,7 @@ class beacon_source(Block):
             burst=burst,
             sample_rate=sample_rate,
             timing_advance=timing_advance,
+            pad_bursts=pad_bursts,
         )
         self._schedule = FrameSchedule(
             self,

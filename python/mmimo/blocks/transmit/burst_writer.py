@@ -17,6 +17,9 @@ from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
 
 PACKET_LEN, TX_TIME = pmt.intern("packet_len"), pmt.intern("tx_time")
+# An X3xx or N3xx clears its interpolation filters at a burst's end (duc.v in UHD), and what they
+# still hold never leaves: an estimated 20 samples. This is three times that.
+PAD_SAMPLES = 64
 
 
 class BurstWriter:
@@ -37,6 +40,8 @@ class BurstWriter:
         timing_advance: whole samples by which everything leaves early; negative is late.
             A continuous stream loses that many samples at its start, or gains zeros.
         full_scale: real and imaginary parts beyond it are limited to it and reported.
+        pad_bursts: end each burst with zeros that reach into the guard, ``PAD_SAMPLES`` at most.
+        guard_used: the samples of the guard that the span already takes.
     """
 
     def __init__(
@@ -50,6 +55,8 @@ class BurstWriter:
         sample_rate: float | None = None,
         timing_advance: int = 0,
         full_scale: float | None = None,
+        pad_bursts: bool = False,
+        guard_used: int = 0,
     ) -> None:
         self._block, self._period, self._span = block, frame.n_samples, span
         self._n_ports = n_ports
@@ -60,7 +67,14 @@ class BurstWriter:
         most = frame.n_samples - 1
         self._advance = checks.integer("timing_advance", timing_advance, -most, most)
         self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
-        self.length = span[1] - span[0] if self.burst else frame.n_samples  # written per frame
+        self._padding = 0
+        if checks.flag("pad_bursts", pad_bursts):
+            if not frame.guard:
+                raise InputError("pad_bursts is True, but the frame has no guard to pad into")
+            room = max(frame.guard * frame.symbol_samples - guard_used, 0)
+            self._padding = min(room, PAD_SAMPLES) if self.burst else 0
+        burst_length = span[1] - span[0] + self._padding
+        self.length = burst_length if self.burst else frame.n_samples  # written per frame
         count_radio_errors(block)
         self.begin()
 
@@ -97,6 +111,8 @@ class BurstWriter:
         if early := sum(tick < 0 for tick in ticks):
             text = "a burst would leave before device time zero and was not sent"
             self._block.report("late_burst", "warning", text, frame_index=first, count=early)
+        if self._padding:
+            bursts = np.pad(bursts, [(0, 0), (0, 0), (0, self._padding)])
         length = bursts.shape[2]
         packet_len = pmt.from_long(length)
         for position, tick in enumerate(ticks[early:]):

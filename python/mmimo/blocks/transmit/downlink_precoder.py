@@ -57,6 +57,7 @@ class downlink_precoder(PairingBlock):
         sample_rate: float | None = None,
         timing_advance: int = 0,
         full_scale: float | None = None,
+        pad_bursts: bool = False,
     ) -> None:
         check_plan_fits(plan, frame)
         check_downlink(frame)
@@ -84,6 +85,7 @@ class downlink_precoder(PairingBlock):
             sample_rate=sample_rate,
             timing_advance=timing_advance,
             full_scale=full_scale,
+            pad_bursts=pad_bursts,
         )
         self._plans = PlanFollower(self, plan)
         self.listen(

@@ -27,6 +27,8 @@ class pilot_injector(UserBlock):
         full_scale: scales the samples down to stay within it, by the same factor for all users.
         wait_for_plan: stay silent until a plan arrives on ``plan``. A user that joins a running
             station must, as the plan that it starts with may be out of date.
+        pad_bursts: end each burst with up to 64 zeros of the guard, for radios that cut off a
+            burst's last samples. The frame must have a guard.
 
     Attributes:
         scale: that factor; the station sees the channel times it.
@@ -48,6 +50,7 @@ class pilot_injector(UserBlock):
         timing_advance: int = 0,
         full_scale: float | None = None,
         wait_for_plan: bool = False,
+        pad_bursts: bool = False,
     ) -> None:
         super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan)
         self._writer = BurstWriter(
@@ -58,6 +61,7 @@ class pilot_injector(UserBlock):
             sample_rate=sample_rate,
             timing_advance=timing_advance,
             full_scale=full_scale,
+            pad_bursts=pad_bursts,
         )
         self._schedule = FrameSchedule(
             self,

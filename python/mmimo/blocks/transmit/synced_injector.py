@@ -13,6 +13,7 @@ from mmimo.blocks.transmit.user_block import UserBlock
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FRAME_INDEX
+from mmimo.core.timeline import RATE_TOLERANCE
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.waveform.beacon import check_beacon
@@ -35,7 +36,7 @@ class synced_injector(UserBlock):
         lead: the seconds from a beacon to the burst that is made on hearing it.
         averaging: the seconds over which the carrier is averaged.
         timing_advance: samples by which to send early; a fraction is allowed.
-        full_scale, wait_for_plan: as in ``pilot_injector``.
+        full_scale, wait_for_plan, pad_bursts: as in ``pilot_injector``.
     """
 
     def __init__(
@@ -53,6 +54,7 @@ class synced_injector(UserBlock):
         timing_advance: float = 0.0,
         full_scale: float | None = None,
         wait_for_plan: bool = False,
+        pad_bursts: bool = False,
     ) -> None:
         check_beacon(frame)
         super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan, listens=True)
@@ -62,7 +64,7 @@ class synced_injector(UserBlock):
         lead = checks.number("lead", lead, 1e-6, MAX_LEAD_SECONDS)
         self._lead = math.ceil((lead * rate + frame.downlink_start + max(advance, 0)) / period)
         self._n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX) or MAX_FRAME_INDEX
-        self._sender = SyncedSender(self, frame, rate, burst, advance, full_scale)
+        self._sender = SyncedSender(self, frame, rate, burst, advance, full_scale, pad_bursts)
         max_offset = checks.number("max_offset", max_offset, 0, rate / 4)
         averaging = checks.level("averaging", averaging)
         self._lock = BeaconLock(self, frame, rate, max_offset, averaging, self._lead)
@@ -97,7 +99,7 @@ class synced_injector(UserBlock):
         received = copy.copy(work)
         received.available, received.inputs = work.available[:1], work.inputs[:1]
         if self._clocks.open(received):
-            if not math.isclose(self._clocks.rate or 0, self._rate):
+            if not math.isclose(self._clocks.rate or 0, self._rate, rel_tol=RATE_TOLERANCE):
                 raise InputError(f"rx_rate is {self._clocks.rate}, but sample_rate is {self._rate}")
             self._sender.rate = self._clocks.rate or self._rate  # to the last bit, for tx_time
             while self._step(work.space):

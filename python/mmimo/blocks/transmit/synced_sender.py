@@ -22,13 +22,23 @@ class SyncedSender(BurstWriter):
         burst: bool,
         advance: float,
         full_scale: float | None,
+        pad_bursts: bool,
     ) -> None:
         # The filter's tails reach into the guards.
         self._tail = max(min(frame.guard * frame.symbol_samples // 2, HALF_WIDTH), MIN_TAIL)
         self._burst_length = frame.uplink_end + 2 * self._tail
         self._offset = -advance
         span = (0, self._burst_length)
-        super().__init__(block, frame, span, burst=burst, sample_rate=rate, full_scale=full_scale)
+        super().__init__(
+            block,
+            frame,
+            span,
+            burst=burst,
+            sample_rate=rate,
+            full_scale=full_scale,
+            pad_bursts=pad_bursts,
+            guard_used=self._tail,
+        )
 
     def begin(self) -> None:
         super().begin()
@@ -53,7 +63,7 @@ class SyncedSender(BurstWriter):
         begins = (ticks - self._tail).tolist()
         if self.burst:
             self.queue_bursts(first, begins, bursts[:, None])
-            self._free_from = begins[-1] + self._burst_length
+            self._free_from = begins[-1] + self.length
             return
         for begin, samples in zip(begins, self.limit(first, bursts[:, None]), strict=True):
             self.idle_until(begin)
