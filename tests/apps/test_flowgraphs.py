@@ -65,6 +65,8 @@ import live
 application = Qt.QApplication([])
 top = live.live()
 top.start()
+if hasattr(top, "flowgraph_started"):  # the Function Probes of later GNU Radios wait for it
+    top.flowgraph_started.set()
 top.show()
 
 def until(done):

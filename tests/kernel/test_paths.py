@@ -1,4 +1,4 @@
-"""Every SIMD path against the portable one and NumPy, on awkward sizes and unaligned buffers."""
+"""Every SIMD path against the baseline and NumPy, on awkward sizes and unaligned buffers."""
 
 from pathlib import Path
 
@@ -37,8 +37,8 @@ def on_every_path(function):
     return results[-1]
 
 
-def test_the_last_path_is_portable_and_avx2_is_used_where_it_exists():
-    assert PATHS[-1] == "portable"
+def test_the_last_path_is_the_baseline_and_avx2_is_used_where_it_exists():
+    assert PATHS[-1] in ("portable", "SSE2")  # Highway 1.2 counts on SSE2, which all x86-64 have
     cpu = Path("/proc/cpuinfo")
     if cpu.exists() and "avx2" in cpu.read_text():
         assert "AVX2" in PATHS
