@@ -20,20 +20,35 @@ parameters:
   label: Model
   dtype: string
   default: rayleigh
-  options: [rayleigh, time_varying, scattering, file]
-  option_labels: ['Rayleigh, new in each frame', Time-varying, Scattering (linear array), File]
+  options: [rayleigh, time_varying, scattering, clustered, file]
+  option_labels: ['Rayleigh, new in each frame', Time-varying, Scattering (linear array), Clustered (wideband), File]
 - id: doppler
   label: Doppler (cycles per frame)
   dtype: raw
   default: '0.01'
-  hide: ${ 'none' if model == 'time_varying' else 'all' }
+  hide: ${ 'none' if model in ('time_varying', 'clustered') else 'all' }
 - id: spread_deg
   label: Angular spread (degrees)
   dtype: real
   default: '10'
-  hide: ${ 'none' if model == 'scattering' else 'all' }
+  hide: ${ 'none' if model in ('scattering', 'clustered') else 'all' }
+- id: delay_spread
+  label: Delay spread (s)
+  dtype: raw
+  default: '170e-9'
+  hide: ${ 'none' if model == 'clustered' else 'all' }
+- id: array_shape
+  label: Array (columns, rows)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if model == 'clustered' else 'all' }
+- id: ageing
+  label: Moves within a frame
+  dtype: bool
+  default: 'True'
+  hide: ${ 'part' if model in ('clustered', 'file') else 'all' }
 - id: path
-  label: File (.npz)
+  label: Channel file
   dtype: file_open
   default: ''
   hide: ${ 'none' if model == 'file' else 'all' }
@@ -55,6 +70,11 @@ parameters:
   label: Seed
   dtype: int
   default: '0'
+  hide: part
+- id: downlink_h
+  label: Output the downlink's H
+  dtype: bool
+  default: 'False'
   hide: part
 - id: multipath
   label: Tap powers (linear)
@@ -110,6 +130,102 @@ parameters:
   default: '0'
   hide: part
   category: Impairments
+- id: phase_jitter_deg
+  label: Phase jitter (+- degrees)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Users
+- id: timing_jitter
+  label: Timing jitter (samples rms)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Users
+- id: gain_jitter_db
+  label: Gain jitter (dB rms)
+  dtype: real
+  default: '0'
+  hide: part
+  category: Users
+- id: joins
+  label: 'Joining, as {user: frame}'
+  dtype: raw
+  default: '{}'
+  hide: part
+  category: Users
+- id: leaves
+  label: 'Leaving, as {user: frame}'
+  dtype: raw
+  default: '{}'
+  hide: part
+  category: Users
+- id: dc_db
+  label: DC (dB)
+  dtype: raw
+  default: None
+  hide: part
+  category: Station
+- id: tone_db
+  label: Tone (dB)
+  dtype: raw
+  default: None
+  hide: part
+  category: Station
+- id: tone_frequency
+  label: Tone (cycles per sample)
+  dtype: real
+  default: '0.123'
+  hide: part
+  category: Station
+- id: interferer_db
+  label: Wideband interferer (dB)
+  dtype: raw
+  default: None
+  hide: part
+  category: Station
+- id: unplugged
+  label: Unplugged ports
+  dtype: raw
+  default: '[]'
+  hide: part
+  category: Station
+- id: noisy
+  label: Noisy ports
+  dtype: raw
+  default: '[]'
+  hide: part
+  category: Station
+- id: noisy_db
+  label: Their extra noise (dB)
+  dtype: real
+  default: '30'
+  hide: part
+  category: Station
+- id: skewed
+  label: Late ports
+  dtype: raw
+  default: '[]'
+  hide: part
+  category: Station
+- id: skew
+  label: Their delay (samples)
+  dtype: int
+  default: '1'
+  hide: part
+  category: Station
+- id: swapped
+  label: Ports with I and Q swapped
+  dtype: raw
+  default: '[]'
+  hide: part
+  category: Station
+- id: start_frame
+  label: From frame
+  dtype: int
+  default: '0'
+  hide: part
+  category: Station
 
 inputs:
 - label: user
@@ -127,6 +243,12 @@ outputs:
   dtype: complex
   vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
   optional: true
+- label: downlink_H
+  domain: stream
+  dtype: complex
+  vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
+  optional: true
+  hide: ${ not downlink_h }
 - id: status
   domain: message
   optional: true
@@ -137,6 +259,9 @@ asserts:
 - ${ min(noise_var, n_frames, bits, full_scale, sample_rate) >= 0 }
 - ${ full_scale > 0 or not bits }
 - ${ model != 'file' or len(path) > 0 }
+- ${ 0 <= phase_jitter_deg <= 180 }
+- ${ min(timing_jitter, gain_jitter_db, noisy_db, start_frame) >= 0 and skew >= 1 }
+- ${ abs(tone_frequency) <= 0.5 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -161,6 +286,28 @@ templates:
         bits=${bits} or None,
         full_scale=${full_scale} or None,
         sample_rate=${sample_rate} or None,
+        delay_spread=${delay_spread},
+        array_shape=${array_shape},
+        ageing=${ageing},
+        downlink_h=${downlink_h},
+        impairments=mmimo.Impairments(
+            phase_jitter_deg=${phase_jitter_deg},
+            timing_jitter=${timing_jitter},
+            gain_jitter_db=${gain_jitter_db},
+            joins=${joins},
+            leaves=${leaves},
+            dc_db=${dc_db},
+            tone_db=${tone_db},
+            tone_frequency=${tone_frequency},
+            interferer_db=${interferer_db},
+            unplugged=${unplugged},
+            noisy=${noisy},
+            noisy_db=${noisy_db},
+            skewed=${skewed},
+            skew=${skew},
+            swapped=${swapped},
+            start_frame=${start_frame},
+        ),
     )
   callbacks:
   - set_noise_var(${noise_var})
@@ -168,16 +315,21 @@ templates:
   - drop_frames(${drop})
 
 documentation: |-
-  Simulates the air between K users and M antennas, with seeded noise. The channel holds for one frame.
+  Simulates the air between K users and M antennas, with seeded noise. Paths (Clustered, or a file of them) move within a frame. Other channels hold for one.
 
   Doppler: 0.0097 is 3 km/h at 3.5 GHz with a frame each millisecond. One number, or one for each user.
-  File: an array h of (frames, M, K), played once. Each user is scaled to its true gain.
+  Clustered: 19 clusters for each user, with delays, angles and Doppler. Array: None for a line, or (columns, rows).
+  File: an array of (frames, M, K) or (frames, subcarriers, M, K), or paths a and tau; played once. Each user is scaled to its true gain.
   Tap powers: of independently fading taps, one sample apart. Use OFDM with them.
-  Delays, frequency offsets: one number, or one for each user. Delays may be fractions. Offsets need the sample rate.
+  Delays, frequency offsets: one number, or one for each user. Delays may be fractions, or negative. Offsets need the sample rate.
   Chain mismatch: None for perfect chains, or mmimo.ChainMismatch(antennas).
-  Sample rate: with it the streams carry rx_time and rx_rate tags, as a USRP's do.
+  Sample rate: with it the streams carry rx_time and rx_rate tags, as a USRP's do. Without it, paths meet subcarriers 15 kHz apart.
   Frames to lose: give it a push button's variable, to cause an overflow. It needs the sample rate.
 
-  true_H: the channel that an estimator should find, (M, K).
+  Users: each draws its jitters anew in every frame. A phase jitter of 180 is a free-running oscillator.
+  Station: levels are in dB over the mean signal at an antenna; None for off. Ports are lists, such as [3].
+
+  true_H: the channel that an estimator should find, (M, K), or (subcarriers, M, K) with OFDM.
+  downlink_H: the same in the middle of the downlink, for the Downlink Channel.
 
 file_format: 1

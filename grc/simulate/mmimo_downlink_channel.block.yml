@@ -62,7 +62,7 @@ templates:
   - set_noise_var(${noise_var})
 
 documentation: |-
-  Simulates the way from the antennas back to the users, over the true channel of the Array Channel. It takes the precoder's continuous output.
+  Simulates the way from the antennas back to the users, over the true channel of the Array Channel. It takes the precoder's continuous output. Connect the Array Channel's downlink_H in place of its true_H to include the channel's ageing since the pilots.
 
   Chain mismatch: None for perfect chains, or the mmimo.ChainMismatch(antennas) that the Array Channel has too.
 

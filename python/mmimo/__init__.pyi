@@ -30,9 +30,12 @@ from mmimo.blocks.transmit.downlink_precoder import downlink_precoder as downlin
 from mmimo.blocks.transmit.pilot_injector import pilot_injector as pilot_injector
 from mmimo.blocks.transmit.synced_injector import synced_injector as synced_injector
 from mmimo.channels import ChainMismatch as ChainMismatch
+from mmimo.channels import ClusteredFading as ClusteredFading
 from mmimo.channels import Fading as Fading
+from mmimo.channels import Impairments as Impairments
 from mmimo.channels import RayleighFading as RayleighFading
 from mmimo.channels import ReplayedChannel as ReplayedChannel
+from mmimo.channels import ReplayedPaths as ReplayedPaths
 from mmimo.channels import ScatteringFading as ScatteringFading
 from mmimo.channels import TimeVaryingFading as TimeVaryingFading
 from mmimo.channels import load_channel as load_channel

@@ -37,9 +37,15 @@ class FrontEnd:
         self._deviation = (checks.number("noise_var", noise_var, 0, MAX_LEVEL) / 2) ** 0.5
 
     def apply(self, first: int, samples: np.ndarray) -> np.ndarray:
-        """Changes ``samples``, (F, ports, n), in place and returns them."""
+        """Changes ``samples``, (F, ports, n), in place and returns them. So do its two steps."""
+        return self.convert(self.add_noise(first, samples))
+
+    def add_noise(self, first: int, samples: np.ndarray) -> np.ndarray:
         if self._deviation:
             native.add_noise(samples.reshape(len(samples), -1), self._deviation, self._key, first)
+        return samples
+
+    def convert(self, samples: np.ndarray) -> np.ndarray:
         if self._full_scale is not None:
             parts, limit = samples.view(np.float32), self._full_scale
             if self._bits is not None:

@@ -1,124 +1,105 @@
-"""From what users send to what antennas receive: delay, frequency offset and multipath."""
+"""From what users send to what antennas receive: each user's delay and offset, then the medium."""
+
+import math
 
 import numpy as np
 import scipy.fft
-import scipy.special
-from numpy.typing import ArrayLike
 
-from mmimo.core import checks
-from mmimo.core.checks import InputError
-from mmimo.core.kernel import native
-from mmimo.frame import FrameFormat
+from mmimo.channels.impairments import Impairer
+from mmimo.channels.medium import Medium, pilot_middle
+from mmimo.channels.signals import SINC_REACH, carrier_turns, delay_filters
 from mmimo.waveform.ofdm import subcarrier_bins
 
-MAX_TAPS = 256
 MAX_DELAY = 1 << 16
-SINC_REACH = 16
+# A ripple of -50 dB over 90 % of the band.
 KAISER_BETA = 5.0
 
 
-def per_user(name: str, values: ArrayLike, count: int, low: float, high: float) -> np.ndarray:
-    """One number for all, or one each, as (count,)."""
-    array = checks.numeric_array(name, values, "iuf").astype(float)
-    if array.shape not in ((), (count,)) or not ((array >= low) & (array <= high)).all():
-        raise InputError(
-            f"{name} is {checks.shown(values)}; it must be one number or {count}, "
-            f"from {low:g} to {high:g}"
-        )
-    return np.broadcast_to(array, (count,))
-
-
-def tap_powers(multipath: ArrayLike | None) -> np.ndarray:
-    """A power-delay profile at sample spacing, scaled to a sum of 1."""
-    if multipath is None:
-        return np.ones(1)
-    powers = checks.numeric_array("multipath", multipath, "iuf").astype(float)
-    shaped = powers.ndim == 1 and 1 <= powers.size <= MAX_TAPS
-    if not (shaped and (powers >= 0).all() and 0 < powers.sum() < np.inf):
-        raise InputError(
-            f"multipath is {checks.shown(multipath)}; it must be 1 to {MAX_TAPS} linear tap powers"
-        )
-    return powers / powers.sum()
-
-
 class Propagation:
-    """y_m(t) = sum_k sum_l h_lmk x_k(t - l - delay_k) exp(j 2 pi frequency_k (t - l)).
+    """User k's samples arrive as x_k(t - delay_k) exp(j 2 pi frequency_k t), and pass the medium.
 
-    Each frame passes through its own taps, and its echoes reach into the next. The ripple that a
-    fractional delay puts before a frame's first sample is left out, so that nothing is held back.
+    Each frame passes through its own terms, and its echoes reach into the next. If a user can be
+    early, a frame is complete only once later ones are known, so the output trails the input by
+    ``held_frames``. Otherwise nothing is held back, and the ripple that a fractional delay puts
+    before a frame's first sample is left out.
 
     Args:
-        lags: where the taps lie, in samples, rising from 0.
         delays: in samples, (K,).
         frequencies: in cycles per sample, (K,).
+        impairer: for the users' timing jitter.
     """
 
     def __init__(
-        self, frame: FrameFormat, lags: np.ndarray, delays: np.ndarray, frequencies: np.ndarray
+        self, medium: Medium, delays: np.ndarray, frequencies: np.ndarray, impairer: Impairer
     ) -> None:
-        self._frame, self._lags, self._frequencies = frame, lags, frequencies
-        self._delayed = bool(delays.any())
-        self._times = np.arange(-SINC_REACH, int(delays.max()) + SINC_REACH + 1)
-        offsets = self._times - delays[:, None]
-        window = scipy.special.i0(
-            KAISER_BETA * np.sqrt(np.maximum(1 - (offsets / SINC_REACH) ** 2, 0))
-        )
-        self._filters = np.sinc(offsets) * (abs(offsets) < SINC_REACH) * window
-        self._filters /= scipy.special.i0(KAISER_BETA)
-        self._tail: np.ndarray | None = None
+        self._medium, self._frame, self._impairer = medium, medium.frame, impairer
+        self._delays, self._frequencies = delays, frequencies
+        jitter = impairer.largest_delay
+        self._delayed = bool(delays.any() or jitter)
+        earliest, latest = min(math.floor(delays.min() - jitter), 0), max(delays.max() + jitter, 0)
+        # The delay's ripple, and that of the medium's paths, come before the earliest arrival.
+        self._lead = 2 * SINC_REACH - earliest if earliest else 0
+        self._times = np.arange(-max(self._lead, SINC_REACH), int(latest) + SINC_REACH + 1)
+        self._fixed_filters = None if jitter else delay_filters(delays, self._times, KAISER_BETA)
+        self.held_frames = -(-self._lead // self._frame.n_samples)
+        self.forget_echoes()
 
     def forget_echoes(self) -> None:
-        self._tail = None
+        self._tail: np.ndarray | None = None
+        self.n_held = 0
 
-    def receive(self, first: int, sent: np.ndarray, taps: np.ndarray) -> np.ndarray:
-        """``sent`` (F, K, n) through ``taps`` (F, M, L, K) -> (F, M, n), without noise."""
-        n_frames, n_users, n = sent.shape
-        arriving = self._delay(sent) if self._delayed else sent
+    def receive(self, first: int, sent: np.ndarray, terms: np.ndarray) -> np.ndarray:
+        """``sent`` (F, K, n) -> the frames that are now complete, (F or fewer, M, n); no noise."""
+        n_frames, _, n = sent.shape
+        arriving = self._delay(first, sent) if self._delayed else sent
         if self._frequencies.any():
-            arriving = arriving * self._turns(first, n_frames, np.arange(arriving.shape[2]))
-        length = arriving.shape[2] + int(self._lags[-1])
-        if self._lags[-1]:
-            echoes = np.zeros((n_frames, len(self._lags), n_users, length), np.complex64)
-            for tap, lag in enumerate(self._lags):
-                echoes[:, tap, :, lag : lag + arriving.shape[2]] = arriving
-            arriving = echoes.reshape(n_frames, -1, length)
-        received = np.empty((n_frames, taps.shape[1], length), np.complex64)
-        native.multiply(taps.reshape(*taps.shape[:2], -1), arriving, received)
-        return received if length == n else self._overlap(received, n)
+            times = np.arange(arriving.shape[2]) - self._lead
+            arriving = arriving * carrier_turns(self._frequencies, n, first, n_frames, times)
+        received = self._medium.pass_samples(terms, arriving, self._lead)
+        if self._lead:
+            received = np.pad(received, [(0, 0), (0, 0), (self.held_frames * n - self._lead, 0)])
+        before_the_first = min(self.held_frames - self.n_held, n_frames)
+        self.n_held += before_the_first
+        return received if received.shape[2] == n else self._overlap(received, n)[before_the_first:]
 
-    def channel(self, first: int, taps: np.ndarray) -> np.ndarray:
-        """The H that the middle of the pilots meets: (F, S, M, K), where S is 1 without OFDM.
+    def flush(self) -> np.ndarray:
+        """The ``n_held`` frames that are still held, as they are if silence follows."""
+        assert self._tail is not None
+        n, tail = self._frame.n_samples, self._tail
+        held = tail[:, (self.held_frames - self.n_held) * n : self.held_frames * n]
+        self.forget_echoes()
+        return np.ascontiguousarray(held.reshape(len(held), -1, n).swapaxes(0, 1))
 
-        Without OFDM it is the part that arrives with no delay; the rest is interference.
-        """
-        frame = self._frame
-        if frame.fft_size is None:
-            h = taps[:, None, :, 0] * self._filters[:, SINC_REACH].astype(np.float32)
-        else:
-            cycles = subcarrier_bins(frame)[:, None] / frame.fft_size
-            spectrum = np.exp(-2j * np.pi * cycles * self._lags).astype(np.complex64)
-            h = np.moveaxis(spectrum @ taps, 2, 1)
-            if self._delayed:
-                h = h * (np.exp(-2j * np.pi * cycles * self._times) @ self._filters.T)[:, None]
+    def channel(self, first: int, terms: np.ndarray, time: float | None = None) -> np.ndarray:
+        """The medium's H, (F, S, M, K), with each user's delay and offset at that time."""
+        frame, h = self._frame, self._medium.channel(terms, time)
+        if self._delayed:
+            if frame.fft_size is None:
+                spectrum = (self._times == 0)[None]
+            else:
+                cycles = subcarrier_bins(frame)[:, None] / frame.fft_size
+                spectrum = np.exp(-2j * np.pi * cycles * self._times)
+            responses = spectrum @ self._filters(first, len(terms)).swapaxes(1, 2)
+            h = h * responses.astype(np.complex64)[:, :, None]
         if self._frequencies.any():
-            middle = (frame.pilot_start + frame.cp_len + frame.uplink_start - 1) / 2
-            h = h * self._turns(first, len(taps), np.array([middle]))[:, None, None, :, 0]
+            times = np.array([pilot_middle(frame) if time is None else time])
+            turns = carrier_turns(self._frequencies, frame.n_samples, first, len(terms), times)
+            h = h * turns[:, None, None, :, 0]
         return h
 
-    def _delay(self, sent: np.ndarray) -> np.ndarray:
+    def _filters(self, first: int, count: int) -> np.ndarray:
+        """(count or 1, K, times)."""
+        if self._fixed_filters is not None:
+            return self._fixed_filters[None]
+        delays = self._delays + self._impairer.user_delays(first, count)
+        return delay_filters(delays, self._times, KAISER_BETA)
+
+    def _delay(self, first: int, sent: np.ndarray) -> np.ndarray:
         length = sent.shape[2] + self._times.size - 1
         size = scipy.fft.next_fast_len(length)
-        response = scipy.fft.fft(self._filters, size).astype(np.complex64)
-        return scipy.fft.ifft(scipy.fft.fft(sent, size) * response)[..., SINC_REACH:length]
-
-    def _turns(self, first: int, n_frames: int, times: np.ndarray) -> np.ndarray:
-        """The carrier's phase at ``times`` within each frame, (F, K, times)."""
-        per_frame = self._frequencies * self._frame.n_samples % 1
-        # In two parts, since an index at Unix time would leave the product no digits.
-        high, low = np.divmod(first + np.arange(n_frames)[:, None], 1 << 24)
-        starts = high * (per_frame * (1 << 24) % 1) + low * per_frame
-        within = np.exp(2j * np.pi * self._frequencies[:, None] * times).astype(np.complex64)
-        return np.exp(2j * np.pi * starts).astype(np.complex64)[..., None] * within
+        response = scipy.fft.fft(self._filters(first, len(sent)), size).astype(np.complex64)
+        begin = -self._times[0] - self._lead
+        return scipy.fft.ifft(scipy.fft.fft(sent, size) * response)[..., begin:length]
 
     def _overlap(self, received: np.ndarray, n: int) -> np.ndarray:
         for samples in received:

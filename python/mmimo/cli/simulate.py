@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
     from mmimo.studies.simulation.flowgraph import Simulation
 
     channel = {"model": arguments.channel, **model_options(arguments, [arguments.channel])}
-    recorded = None if arguments.channel in MODELS[:-1] else load_channel(arguments.channel)
+    recorded: Any = None if arguments.channel in MODELS[:-1] else load_channel(arguments.channel)
     plan = _plan(arguments, recorded)
     n_antennas, n_frames = _sizes(arguments, plan, recorded)
     if recorded is not None:

@@ -125,7 +125,7 @@ def _axes(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _load(name: str) -> ReplayedChannel:
+def _load(name: str) -> Any:
     if not Path(path_name(name)).exists():
         models = ", ".join(MODELS[:-1])
         raise InputError(

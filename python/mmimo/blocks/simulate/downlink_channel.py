@@ -24,7 +24,8 @@ DOWNLINK_NOISE = 1
 class downlink_channel(FrameSender):
     """User k receives sum_m H_mk (transmit_m / receive_m) x_m + noise, in the downlink part.
 
-    Inputs: M continuous sample streams; the true H of ``array_channel``, (M, K).
+    Inputs: M continuous sample streams; the true H of ``array_channel``, (M, K). Its
+        ``downlink_h`` output serves too, and includes the channel's ageing since the pilots.
     Outputs: K sample streams. With OFDM, H acts on each subcarrier, and on the beacon as its mean.
 
     Args:
