@@ -57,5 +57,6 @@ void bind_ofdm(py::module_& module);
 void bind_pilots(py::module_& module);
 void bind_product(py::module_& module);
 void bind_streams(py::module_& module);
+void bind_wideband(py::module_& module);
 
 }  // namespace mmimo::bindings

@@ -23,4 +23,5 @@ PYBIND11_MODULE(_kernel, module) {
     bindings::bind_pilots(module);
     bindings::bind_product(module);
     bindings::bind_streams(module);
+    bindings::bind_wideband(module);
 }

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from mmimo.core import checks, plan_checks
+from mmimo.core.band import Band, code_book
+from mmimo.core.band_error import subcarrier_errors, wideband_bound
 from mmimo.core.bound import wsmse_bound
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FRAME_INDEX, MAX_USERS
@@ -39,6 +41,8 @@ class PilotPlan:
         hops: None, or (P, K) phases in radians. Frame f turns pilot k by ``hops[f % P, k]``.
         names: None, or a name for each user.
         power_limits: None, or the energies that power control had to stay within, (K,).
+        band: None, or each user's code, cyclic shift and delay profile in a wideband plan.
+            ``pilots`` is then the codes of frame 0, and ``pilots_at`` gives what is sent.
     """
 
     pilots: np.ndarray
@@ -52,6 +56,7 @@ class PilotPlan:
     hops: np.ndarray | None = None
     names: tuple[str, ...] | None = None
     power_limits: np.ndarray | None = None
+    band: Band | None = None
 
     def __post_init__(self) -> None:
         gains = checks.levels("gains", self.gains, MAX_USERS)
@@ -69,6 +74,7 @@ class PilotPlan:
             names=plan_checks.names(self.names, gains.size),
             power_limits=plan_checks.power_limits(self.power_limits, powers),
         )
+        plan_checks.band(self.band, self.pilots, powers * active, self.period)
 
     def _keep(self, **fields: Any) -> None:
         for value in fields.values():
@@ -100,6 +106,11 @@ class PilotPlan:
         return self.hops is not None
 
     @property
+    def wideband(self) -> bool:
+        """Whether the pilots vary across subcarriers."""
+        return self.band is not None
+
+    @property
     def period(self) -> int:
         """The number of frames after which the pilots repeat."""
         return 1 if self.hops is None else len(self.hops)
@@ -116,11 +127,44 @@ class PilotPlan:
         return self.rotations[(first_frame % self.period + np.arange(count)) % self.period]
 
     def pilots_at(self, frame_index: int) -> np.ndarray:
-        """The pilots of one frame, (N, K)."""
+        """The pilots of one frame, (N, K); for a wideband plan (S, N, K)."""
         frame_index = checks.integer("frame_index", frame_index, 0, 2 * MAX_FRAME_INDEX + 1)
+        if self.band is not None:
+            return self._wideband_pilots(self.band, frame_index % self.period, np.s_[:])
         if self.hops is None:
             return self.pilots
         return self.pilots * self.rotations[frame_index % self.period]
+
+    def user_pilots(self, user: int, first_frame: int, count: int) -> np.ndarray:
+        """One user's pilots in consecutive frames, (count, S, N). S is 1 unless it is wideband."""
+        hops = (first_frame % self.period + np.arange(count)) % self.period
+        if self.band is not None:
+            return np.moveaxis(self._wideband_pilots(self.band, hops, user), 2, 0)
+        return np.outer(self.rotations[hops, user], self.pilots[:, user])[:, None]
+
+    def _wideband_pilots(self, band: Band, hops: Any, users: Any) -> np.ndarray:
+        """(S, N, any), for several hops of one user or several users in one hop."""
+        amplitudes = np.sqrt(self.powers * self.active)[users] * self.rotations[hops, users]
+        codes = code_book(self.n_pilots, band.codes[hops, users]) * amplitudes
+        return band.ramps(band.shifts[hops, users]).T[:, None] * codes
+
+    @cached_property
+    def _errors_by_place(self) -> dict[bytes, np.ndarray]:
+        return {}
+
+    def subcarrier_nmse(self, frame_index: int) -> np.ndarray:
+        """The LMMSE error of a wideband plan in one frame, over the gain; (S, K). 1 if idle."""
+        band = self.band
+        if band is None:
+            raise InputError("the plan is not wideband, so nmse holds on every subcarrier")
+        codes, shifts = (table[frame_index % self.period] for table in (band.codes, band.shifts))
+        if (place := codes.tobytes() + shifts.tobytes()) not in self._errors_by_place:
+            energies = (self.gains * self.powers)[:, None]
+            variances = band.profiles * energies * self.active[:, None]
+            errors = subcarrier_errors(band, variances, codes, shifts, self.noise_var) / energies
+            errors = np.where(self.active, np.minimum(errors.T, 1), 1).astype(np.float32)
+            self._errors_by_place[place] = _frozen(np.ascontiguousarray(errors))
+        return self._errors_by_place[place]
 
     @cached_property
     def data_powers(self) -> np.ndarray:
@@ -130,6 +174,8 @@ class PilotPlan:
     @cached_property
     def _solution(self) -> tuple[np.ndarray, np.ndarray]:
         """(12) and (13) from the SVD of X G^(1/2), which stays precise at any SNR."""
+        if self.wideband:
+            raise InputError("a wideband plan has no combiners or weights; use make_estimator")
         roots = np.sqrt(self.gains)
         left, values, seen = np.linalg.svd(self.pilots * roots, full_matrices=False)
         denominators = values**2 + self.noise_var
@@ -153,10 +199,16 @@ class PilotPlan:
         wanted = self.gains * overlap.diagonal().real
         return _frozen(np.divide(wanted, total, out=np.zeros(self.n_users), where=total > 0))
 
-    @property
+    @cached_property
     def nmse(self) -> np.ndarray:
-        """Each user's LMMSE error over its gain, 1 - g_k x_k^H A^-1 x_k; (K,). 1 if idle."""
-        return self._solution[1]
+        """Each user's LMMSE error over its gain, 1 - g_k x_k^H A^-1 x_k; (K,). 1 if idle.
+
+        For a wideband plan it is the mean over subcarriers and frames, if the profiles are true.
+        """
+        if not self.wideband:
+            return self._solution[1]
+        errors = [self.subcarrier_nmse(f).mean(axis=0, dtype=float) for f in range(self.period)]
+        return _frozen(np.mean(errors, axis=0))
 
     @property
     def wsmse(self) -> float:
@@ -165,8 +217,13 @@ class PilotPlan:
 
     @cached_property
     def bound(self) -> float:
-        """The lowest ``wsmse`` that any N pilot symbols reach at these gains and powers."""
+        """The lowest ``wsmse`` that any N pilot symbols reach at these gains and powers.
+
+        For a wideband plan no pilots go below it, but none may reach it.
+        """
         energies = (self.gains * self.powers)[self.active]
+        if self.band is not None and energies.size:
+            return wideband_bound(self.band, self.active, energies, self.n_pilots, self.noise_var)
         return wsmse_bound(energies, self.n_pilots, self.noise_var) if energies.size else 0.0
 
     @property
@@ -190,7 +247,8 @@ class PilotPlan:
         """A fingerprint of all that senders and receivers must agree on."""
         digest = hashlib.sha256(str((self.pilots.shape, self.period)).encode())
         hops = np.empty(0) if self.hops is None else self.hops
-        for part in (self.pilots.view(float), self.gains, self.powers, self.noise_var, hops):
+        parts = [self.pilots.view(float), self.gains, self.powers, self.noise_var, hops]
+        for part in parts + ([] if self.band is None else [*self.band.fields().values()]):
             digest.update((np.asarray(part, "<f8") + 0.0).tobytes())  # adding 0 turns -0 into 0
         return digest.hexdigest()[:16]
 
@@ -213,7 +271,8 @@ class PilotPlan:
         return hash(self.id)
 
     def __repr__(self) -> str:
-        return f"PilotPlan({self.method}, N={self.n_pilots}, K={self.n_users})"
+        band = "" if self.band is None else f", S={self.band.n_subcarriers}"
+        return f"PilotPlan({self.method}, N={self.n_pilots}, K={self.n_users}{band})"
 
 
 def plan_to_json(plan: PilotPlan) -> str:
@@ -221,7 +280,7 @@ def plan_to_json(plan: PilotPlan) -> str:
     first = ("id", "method", "noise_var", "names", "gains", "powers", "power_limits", "active")
     fields = {name: getattr(plan, name) for name in first}
     fields |= {"pilots_real": plan.pilots.real, "pilots_imag": plan.pilots.imag}
-    return fields_to_json(fields | {"hops": plan.hops, "history": plan.history})
+    return fields_to_json(fields | {"hops": plan.hops, "history": plan.history}, plan.band)
 
 
 def plan_from_json(text: str, source: str = "the plan") -> PilotPlan:

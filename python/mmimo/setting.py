@@ -15,6 +15,16 @@ def check_plan_fits(plan: PilotPlan, frame: FrameFormat) -> None:
             f"the plan has {plan.n_pilots} pilot symbols, but the frame's n_pilots is "
             f"{frame.n_pilots}; they must be equal"
         )
+    made_for = _band_of(plan)
+    if made_for not in (None, (frame.fft_size, frame.n_subcarriers)):
+        raise InputError(
+            f"the plan is wideband, for (fft_size, n_subcarriers) = {made_for}, but the frame has "
+            f"{frame.fft_size, frame.n_subcarriers}; design it with this frame"
+        )
+
+
+def _band_of(plan: PilotPlan) -> tuple[int, int] | None:
+    return None if plan.band is None else (plan.band.fft_size, plan.band.n_subcarriers)
 
 
 def check_antennas(n_antennas: int, frame: FrameFormat) -> int:
@@ -36,3 +46,9 @@ def check_replaces(new: PilotPlan, old: PilotPlan) -> None:
         raise InputError(
             f"the new plan has (N, K) = {new.pilots.shape}; it must keep {old.pilots.shape}"
         )
+    if _band_of(new) != _band_of(old):
+        kinds = [
+            f"wideband for (fft_size, n_subcarriers) = {band}" if band else "not wideband"
+            for band in map(_band_of, (new, old))
+        ]
+        raise InputError(f"the new plan is {kinds[0]}, but the one in use is {kinds[1]}")

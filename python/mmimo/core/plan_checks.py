@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmimo.core import checks
+from mmimo.core.band import Band, code_book
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_HOPS, MAX_PILOTS
 
@@ -46,6 +47,21 @@ def hops(values: Any, n_users: int) -> np.ndarray | None:
             f"with P from 1 to {MAX_HOPS}"
         )
     return np.array(array, dtype=np.float64, order="C")
+
+
+def band(value: Any, pilots: np.ndarray, energies: np.ndarray, period: int) -> None:
+    if value is None:
+        return
+    checks.instance("band", value, Band)
+    n_pilots, n_users = pilots.shape
+    if value.codes.shape != (period, n_users) or value.codes.max() >= n_pilots:
+        raise InputError(
+            f"codes has shape {value.codes.shape}; it must be {(period, n_users)}, a row for each "
+            f"hop, and name codes from 0 to {n_pilots - 1}"
+        )
+    roots = np.sqrt(energies)
+    if (abs(pilots - code_book(n_pilots, value.codes[0]) * roots) > 1e-5 * roots).any():
+        raise InputError("the pilots of a wideband plan must be the codes of its frame 0")
 
 
 def history(values: Any) -> np.ndarray:

@@ -25,6 +25,8 @@ class Stream(enum.IntEnum):
     SWEEP_NOISE = 30
     SWEEP_DATA = 31
     SECOND_START = 40
+    WIDEBAND_ORDER = 45
+    WIDEBAND_PHASES = 46
     BENCH_NOISE = 50
     BENCH_RECORDS = 51
     COMPARE_NOISE = 60

@@ -7,6 +7,8 @@ import numpy as np
 from mmimo.core import checks
 from mmimo.core.kernel import native
 from mmimo.design.descent import descend
+from mmimo.design.placement import with_user_placed
+from mmimo.design.wideband import first_codes
 from mmimo.plan import PilotPlan
 
 
@@ -16,7 +18,8 @@ def update_user(
     """A plan in which one slot is switched on or off, or has another gain.
 
     Only that user's pilot changes, by one solution of (16). In a ``constant_modulus`` plan it stays
-    flat. The new plan's ``gap`` says what a whole new design would gain.
+    flat. In a wideband plan a user that joins goes into the widest gap, and otherwise stays where
+    it is. The new plan's ``gap`` says what a whole new design would gain.
     """
     checks.instance("plan", plan, PilotPlan)
     user = checks.integer("user", user, 0, plan.n_users - 1)
@@ -27,11 +30,14 @@ def update_user(
         present[user] = checks.flag("active", active)
     if (gains[user], present[user]) == (plan.gains[user], plan.active[user]):
         return plan
-    pilots = plan.pilots.copy()
-    if present[user]:
+    pilots, band = plan.pilots.copy(), plan.band
+    if band is not None:
+        band = with_user_placed(plan, user) if present[user] > plan.active[user] else band
+        pilots = first_codes(band, plan.n_pilots, plan.powers)
+    elif present[user]:
         pilots[:, user] = _best_pilot(plan, gains, present, user)
     return dataclasses.replace(
-        plan, pilots=pilots, gains=gains, active=present, history=np.empty(0)
+        plan, pilots=pilots, gains=gains, active=present, history=np.empty(0), band=band
     )
 
 

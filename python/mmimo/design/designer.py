@@ -19,6 +19,8 @@ from mmimo.design.optimal import design_optimal
 from mmimo.design.problem import Design, Problem
 from mmimo.design.reuse import design_reuse
 from mmimo.design.sdp import design_sdp
+from mmimo.design.wideband import Request, design_wideband, with_fair_powers
+from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 
 METHODS: dict[str, Callable[..., Design]] = {
@@ -43,6 +45,9 @@ def design_pilots(
     active: ArrayLike | None = None,
     names: Sequence[str] | None = None,
     power_control: bool = False,
+    frame: FrameFormat | None = None,
+    profiles: ArrayLike | None = None,
+    delays: ArrayLike | None = None,
     **options: Any,
 ) -> PilotPlan:
     """Designs N pilot symbols for K users.
@@ -59,6 +64,13 @@ def design_pilots(
         names: a name for each user, which the plan carries.
         power_control: whether to minimise the worst user's error, not the mean. ``powers`` are
             then limits, and ``plan.powers`` the energies chosen.
+        frame: an OFDM format, for a wideband plan: users then differ in cyclic shift as well as in
+            code, and many fit one symbol. ``powers`` is the mean over the subcarriers. The methods
+            are ``optimal`` and ``constant_modulus``, which are alike, and ``reuse``, which spaces
+            the users evenly. A format without OFDM changes nothing.
+        profiles: with ``frame``, the linear powers of the channel's paths, (paths,) or (K, paths).
+            By default they decay over the prefix.
+        delays: those paths' delays in samples, (paths,) or (K, paths); by default 0, 1, 2 and on.
         options: for ``iterative``: ``init``, ``max_sweeps`` and ``tol``.
     """
     gains = checks.levels("gains", gains, MAX_USERS)
@@ -77,6 +89,11 @@ def design_pilots(
         present,
     )
     limits = powers.copy() if checks.flag("power_control", power_control) else None
+    if _is_wideband(frame, problem.n_pilots, profiles, delays):
+        assert frame is not None
+        request = Request(frame, profiles, delays, method, hopping)
+        plan = design_wideband(problem, gains, powers, names, request)
+        return plan if limits is None else with_fair_powers(plan)
     if not problem.n_users:
         design = Design(np.empty((problem.n_pilots, 0)))
     elif limits is None:
@@ -101,6 +118,19 @@ def design_pilots(
         power_limits=limits,
     )
     return dataclasses.replace(plan, hops=design_hops(plan, problem.seed)) if hopping else plan
+
+
+def _is_wideband(frame: FrameFormat | None, n_pilots: int, profiles: Any, delays: Any) -> bool:
+    if frame is not None:
+        checks.instance("frame", frame, FrameFormat)
+        if frame.n_pilots != n_pilots:
+            raise InputError(f"n_pilots is {n_pilots}, but the frame's is {frame.n_pilots}")
+    has_ofdm = frame is not None and frame.fft_size is not None
+    if profiles is not None and not has_ofdm:
+        raise InputError("profiles are for a wideband plan; give a frame with an fft_size")
+    if delays is not None and profiles is None:
+        raise InputError("delays are given, but not the powers of those paths; give profiles too")
+    return has_ofdm
 
 
 def _check_options(method: str, options: dict[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """How many pilot symbols does an error need?"""
 
 import bisect
+import dataclasses
 import functools
 from typing import Any
 
@@ -23,6 +24,8 @@ def pilots_needed(
     ``powers`` is energy over all N symbols, so nothing is gained beyond N = K.
     """
     target = checks.number("target", target, 0, 1)
+    if getattr(options.get("frame"), "fft_size", None) is not None:
+        return _wideband_pilots_needed(gains, target, noise_var, powers, options)
     users = design_pilots(gains, 1, noise_var, powers, active=options.get("active"))
     energies = (users.gains * users.powers)[users.active]
     if not energies.size:
@@ -48,11 +51,35 @@ def pilots_needed(
     if error(choices[0]) <= goal:
         return choices[0]
     if error(choices[-1]) > goal:
-        raise InputError(
-            f"no number of pilot symbols reaches an error of {target:g}: N = {choices[-1]} leaves "
-            f"{error(choices[-1]):.6g}{' for the worst user' if worst else ''}; raise the SNR"
-        )
+        raise _unreachable(target, choices[-1], error(choices[-1]), options)
     return choices[bisect.bisect_left(choices, True, key=lambda n: error(n) <= goal)]
+
+
+def _wideband_pilots_needed(
+    gains: ArrayLike, target: float, noise_var: float, powers: ArrayLike, options: dict[str, Any]
+) -> int:
+    """The frame's own number of pilot symbols does not count."""
+
+    @functools.cache
+    def error(n_pilots: int) -> float:
+        frame = dataclasses.replace(options["frame"], n_pilots=n_pilots)
+        plan = design_pilots(gains, n_pilots, noise_var, powers, **{**options, "frame": frame})
+        return plan.wsmse if plan.power_limits is None else plan.nmse[plan.active].max(initial=0)
+
+    choices = range(1, min(np.size(gains), MAX_PILOTS) + 1)
+    if error(1) <= target:
+        return 1
+    if error(choices[-1]) > target:
+        raise _unreachable(target, choices[-1], error(choices[-1]), options)
+    return choices[bisect.bisect_left(choices, True, key=lambda n: error(n) <= target)]
+
+
+def _unreachable(target: float, n_pilots: int, error: float, options: dict[str, Any]) -> InputError:
+    whose = " for the worst user" if options.get("power_control") else ""
+    return InputError(
+        f"no number of pilot symbols reaches an error of {target:g}: N = {n_pilots} leaves "
+        f"{error:.6g}{whose}; raise the SNR"
+    )
 
 
 def _reuse_wsmse(energies: np.ndarray, n_pilots: int, noise_var: float) -> float:

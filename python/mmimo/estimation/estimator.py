@@ -35,15 +35,20 @@ class Estimator(ABC):
             as zero forcing needs.
         needs_hopping: its memory separates users who share pilots only if those hop.
         uses_data: it needs the received uplink data.
+        wideband: it serves wideband plans, and no others.
     """
 
     has_memory: ClassVar[bool] = False
     full_rank: ClassVar[bool] = True
     needs_hopping: ClassVar[bool] = False
     uses_data: ClassVar[bool] = False
+    wideband: ClassVar[bool] = False
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
         checks.instance("plan", plan, PilotPlan)
+        if plan.wideband != self.wideband:
+            kind = "wideband" if plan.wideband else "not wideband"
+            raise InputError(f"the plan is {kind}, which {type(self).__name__} cannot serve")
         self.plan = plan
         self.n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
         self._next_frame = 0

@@ -14,6 +14,7 @@ from mmimo.estimation.least_squares import LeastSquaresEstimator
 from mmimo.estimation.lmmse import LmmseEstimator
 from mmimo.estimation.spatial import SpatialEstimator
 from mmimo.estimation.tracking import TrackingEstimator
+from mmimo.estimation.wideband.lmmse import WidebandLmmseEstimator
 from mmimo.plan import PilotPlan
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -25,6 +26,9 @@ ESTIMATORS: dict[str, type[Estimator]] = {
     "data_aided": DataAidedEstimator,
     "evd": EvdEstimator,
     "auto": AutoEstimator,
+}
+WIDEBAND_ESTIMATORS: dict[str, type[Estimator]] = {
+    "lmmse": WidebandLmmseEstimator,
 }
 # Any method may be given these, so that one call can serve them all.
 SHARED_OPTIONS = ("array_shape", "constellation")
@@ -40,12 +44,22 @@ def make_estimator(
 ) -> Estimator:
     """Makes an estimator for ``plan`` at a station with ``n_antennas`` antennas.
 
+    A wideband plan takes "lmmse" or "auto".
+
     Options:
         array_shape: (columns, rows) of a planar array, for "spatial" and "auto".
         constellation, iterations: for "data_aided".
         form, covariances: for "spatial".
     """
     kind = ESTIMATORS[checks.choice("method", method, ESTIMATORS)]
+    checks.instance("plan", plan, PilotPlan)
+    if plan.wideband:
+        if method not in WIDEBAND_ESTIMATORS:
+            raise InputError(
+                f"the estimator {method!r} cannot serve a wideband plan; use "
+                f"{' or '.join(WIDEBAND_ESTIMATORS)}, or design the pilots without a frame"
+            )
+        kind = WIDEBAND_ESTIMATORS[method]
     known = list(inspect.signature(kind).parameters)[2:]
     for name in options.keys() - {*known, *SHARED_OPTIONS}:
         allowed = ", ".join(sorted({*known, *SHARED_OPTIONS}))

@@ -15,7 +15,9 @@ def check_kind(fields: Any, kind: str, newest: int, required: tuple[str, ...]) -
         raise InputError(f'it is not a {kind}: it lacks "format": "gr-mmimo {kind}"')
     version = fields.get("version")
     if type(version) is not float or not version.is_integer() or version < 1:
-        raise InputError(f"its version is {checks.shown(version)}; it must be {newest}")
+        raise InputError(
+            f"its version is {checks.shown(version)}; it must be a whole number from 1 to {newest}"
+        )
     if version > newest:
         raise InputError(
             f"it has format version {version:g}, and this gr-mmimo reads up to version "
@@ -36,11 +38,13 @@ def vector(values: Any, name: str, most: int = MAX_USERS, kind: type = float) ->
     return np.array(values, dtype=kind)
 
 
-def matrix(fields: dict[str, Any], name: str, most_rows: int) -> np.ndarray:
+def matrix(
+    fields: dict[str, Any], name: str, most_rows: int, most_columns: int = MAX_USERS
+) -> np.ndarray:
     values = fields[name]
     if type(values) is not list or not 1 <= len(values) <= most_rows:
         raise InputError(f"{name} is {checks.shown(values)}; it must be 1 to {most_rows} rows")
-    rows = [vector(row, f"{name}[{index}]") for index, row in enumerate(values)]
+    rows = [vector(row, f"{name}[{index}]", most_columns) for index, row in enumerate(values)]
     if len({row.size for row in rows}) > 1:
         raise InputError(f"the rows of {name} differ in length")
     return np.array(rows)

@@ -8,6 +8,7 @@ from .conventional import conventional_error, conventional_estimate, reused_pilo
 from .estimator import combiner, covariance, error, estimate, minimum_error, receiver, wsmse
 from .model import draw_channel, draw_noise, received
 from .pilots import algorithm_one, update_pilot
+from .wideband import subcarrier_covariances, wideband_error, wideband_estimate
 
 __all__ = [
     "algorithm_one",
@@ -23,6 +24,9 @@ __all__ = [
     "received",
     "receiver",
     "reused_pilots",
+    "subcarrier_covariances",
     "update_pilot",
+    "wideband_error",
+    "wideband_estimate",
     "wsmse",
 ]

@@ -22,12 +22,10 @@ def uplink_frames(
     A ``length`` from ``uplink_end`` up leaves out the silence after it.
     """
     n_frames = len(data)
-    hops = (first_frame % plan.period + np.arange(n_frames)) % plan.period
-    pilots = np.outer(plan.rotations[hops, user], plan.pilots[:, user]).conj()
     symbols = np.empty(
         (n_frames, frame.n_carriers, 1, frame.n_pilots + frame.n_uplink), "complex64"
     )
-    symbols[..., : frame.n_pilots] = pilots[:, None, None, :]
+    symbols[:, :, 0, : frame.n_pilots] = plan.user_pilots(user, first_frame, n_frames).conj()
     by_carrier = data.reshape(n_frames, frame.n_uplink, frame.n_carriers).transpose(0, 2, 1)
     symbols[:, :, 0, frame.n_pilots :] = by_carrier * np.float32(np.sqrt(plan.data_powers[user]))
     samples = np.zeros((n_frames, length or frame.n_samples), np.complex64)

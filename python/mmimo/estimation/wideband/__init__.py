@@ -1,0 +1,1 @@
+"""Estimators for wideband plans. They work on delay taps, which ``core/band.py`` explains."""
