@@ -74,6 +74,7 @@ documentation: |-
   Y: the received pilots, (M, N) for each frame and subcarrier.
   data: the received uplink data, (M, T).
   noise: the noise variance, linear, measured in the guard or the empty subcarriers. Connect data too, if only to a Null Sink.
+  With OFDM the FFT window follows the measured delays, and each port's fraction of a sample is removed.
   status: lost frames, clipping, NaN, stalled and silent ports, retunes.
 
 file_format: 1

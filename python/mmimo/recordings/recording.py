@@ -11,7 +11,7 @@ import numpy as np
 
 from mmimo.core import checks
 from mmimo.core.checks import InputError
-from mmimo.core.timeline import nearest, time_of
+from mmimo.core.timeline import Fractions, as_fractions, nearest, off_grid, time_of
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.recordings.limits import MAX_TICK
@@ -20,7 +20,7 @@ from mmimo.recordings.track import ERA, Time, Track
 
 
 class Segment(NamedTuple):
-    """Samples without a gap or a retune among them.
+    """Samples without a gap, a retune or a step off the sample grid among them.
 
     Attributes:
         start: the first one's position in the recording.
@@ -102,6 +102,17 @@ class Recording:
             found += list(stored) * (track.n_channels // len(stored))
         return found
 
+    def fractions(self, segment: Segment) -> Fractions:
+        """By what fraction of a sample each antenna samples after the grid. None if all are 0."""
+        return self._fractions_at(self._locate(segment.start)[0])
+
+    def _fractions_at(self, place: int) -> Fractions:
+        dated, found = off_grid(self._origin, nearest(self._origin)), []
+        for track in self._tracks:
+            stored = track.capture_at(place).fractions
+            found += [fraction + dated for fraction in stored] * (track.n_channels // len(stored))
+        return as_fractions(found)
+
     def __repr__(self) -> str:
         return f"Recording({self.n_antennas} antennas, {self.n_samples} samples)"
 
@@ -128,6 +139,7 @@ class Recording:
     def _add(self, place: int, length: int, retuned: bool) -> None:
         rate = self._tracks[0].capture_at(place).sample_rate or self.sample_rate
         follows = bool(self._pieces) and sum(self._pieces[-1][1:]) == place
+        follows = follows and self._fractions_at(place) == self._fractions_at(place - 1)
         if follows and not retuned and not self._tuning_is_new(place):
             last = self.segments[-1]
             self.segments[-1] = last._replace(n_samples=last.n_samples + length)

@@ -7,7 +7,7 @@ from typing import Any
 from mmimo.core import checks
 from mmimo.core.checks import InputError, shown
 from mmimo.core.limits import MAX_ANTENNAS
-from mmimo.core.timeline import exact_tick, nearest
+from mmimo.core.timeline import exact_tick, nearest, off_grid
 from mmimo.recordings.datatypes import parse_datatype
 from mmimo.recordings.datetimes import parse_datetime
 from mmimo.recordings.limits import MAX_FREQUENCY, MAX_RATE, MAX_TICK, MIN_RATE, Budget
@@ -97,6 +97,7 @@ def _read_captures(track: Track, top: Fields, entries: list[Any]) -> None:
             capture.frequencies = _frequencies(entry, track.n_channels)
             capture.retuned = checks.flag("mmimo:retune", plain(entry, "mmimo:retune", False))
             capture.time = _time(entry.get("mmimo:time"), capture)
+            capture.fractions = _fractions(entry, capture, track.n_channels)
             track.captures.append(capture)
             for fields in section("mmimo:plans", entry.get("mmimo:plans", []), list):
                 _add_plan(track.plan_changes, start, section("a plan change", fields, dict))
@@ -116,6 +117,18 @@ def _frequencies(entry: Fields, n_channels: int) -> tuple[float | None, ...]:
     numbers = [plain({name: value}, name) for value in values]
     limits = -MAX_FREQUENCY, MAX_FREQUENCY
     return tuple(None if n is None else checks.number(name, n, *limits) for n in numbers)
+
+
+def _fractions(entry: Fields, capture: Capture, n_channels: int) -> tuple[float, ...]:
+    """Without a list of their own, all channels are as far off the grid as the capture's time."""
+    name = "mmimo:fractions"
+    if name not in entry:
+        if capture.time is None or capture.sample_rate is None:
+            return (0.0,)
+        return (off_grid(exact_tick(*capture.time, capture.sample_rate), capture.tick),)
+    if len(values := section(name, entry[name], list)) not in (1, n_channels):
+        raise InputError(f"{name} has {len(values)} entries for {n_channels} channels")
+    return tuple(checks.number(name, plain({name: value}, name), -1, 1) for value in values)
 
 
 def _time(value: Any, capture: Capture) -> Time | None:

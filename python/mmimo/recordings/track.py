@@ -22,7 +22,7 @@ Time = tuple[int, float]
 class Capture:
     """Samples without a gap, from ``start`` in the file. ``tick`` is the first one's device time.
 
-    ``frequencies`` has one entry for all channels, or one for each.
+    ``frequencies`` and ``fractions`` have one entry for all channels, or one for each.
     """
 
     start: int
@@ -32,6 +32,7 @@ class Capture:
     sample_rate: float | None = None
     frequencies: tuple[float | None, ...] = (None,)
     retuned: bool = False
+    fractions: tuple[float, ...] = (0.0,)
     # Set by the track.
     place: int = 0
     length: int = 0

@@ -88,6 +88,7 @@ class RecordingWriter:
         sample_rate: float | None = None,
         frequency: float | Sequence[float | None] | None = None,
         retune: bool = False,
+        fractions: float | Sequence[float] | None = None,
     ) -> None:
         """Adds ``samples``, (M, count). What is left out goes on from the samples before.
 
@@ -95,13 +96,15 @@ class RecordingWriter:
             time: the first one's ``rx_time``, (whole seconds, fraction). A step in it is a gap.
             frequency: in Hz, for all antennas or for each. A change is a retune.
             retune: marks a retune that kept the frequency.
+            fractions: of a sample, by which all antennas or each sample after the grid of
+                ``sample_rate``. The default is that of ``time``.
         """
         array = checks.numeric_array("samples", samples)
         if array.ndim != 2 or len(array) != self._n_antennas:
             raise InputError(f"samples has shape {array.shape}; it must be ({self._n_antennas}, n)")
         if self._failed:
             raise InputError(f"{self.path} cannot be continued after a failed write")
-        self._stamps.update(self.n_samples, time, sample_rate, frequency, retune)
+        self._stamps.update(self.n_samples, time, sample_rate, frequency, retune, fractions)
         if not array.size:
             return
         stored, n_clipped = self._datatype.encode(np.ascontiguousarray(array.T, np.complex64))

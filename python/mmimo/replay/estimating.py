@@ -18,8 +18,8 @@ from mmimo.recordings.recording import Recording
 from mmimo.replay.framing import Frames, Framing, read_parts
 from mmimo.replay.schedule import StoredSchedule
 from mmimo.setting import check_antennas
+from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_timing import Found, retuned_frames
-from mmimo.waveform.ofdm import demodulate
 
 BATCH_BYTES = 4 << 20
 
@@ -98,7 +98,7 @@ class estimate_recording:
         frame, estimator = self.frame, self._make_estimator()
         schedule = StoredSchedule(self.plan, self._framing)
         retunes = [segment.start for segment in self._recording.segments if segment.retuned]
-        for first, position, left, _ in self._usable_frames(estimator.uses_data):
+        for first, position, left, _, placed in self._usable_frames(estimator.uses_data):
             resets = retuned_frames(frame, Found(first, position, left), retunes)
             while left:
                 count = min([left, *(index - first for index in resets if index > first)])
@@ -107,10 +107,14 @@ class estimate_recording:
                     estimator.reset()
                 if estimator.plan is not schedule.plan:
                     estimator.set_plan(schedule.plan)
-                pilots = self._symbols(position, count, frame.pilot_start, frame.uplink_start)
+                pilots = self._symbols(
+                    placed, position, count, frame.pilot_start, frame.uplink_start
+                )
                 data = None
                 if estimator.uses_data:
-                    data = self._symbols(position, count, frame.uplink_start, frame.uplink_end)
+                    data = self._symbols(
+                        placed, position, count, frame.uplink_start, frame.uplink_end
+                    )
                 indices = np.arange(count, dtype=np.uint64) + np.uint64(first)
                 self.position = position = position + count * frame.n_samples
                 self.n_plan_changes = schedule.n_changes
@@ -130,10 +134,12 @@ class estimate_recording:
             room = (found.end - found.position - needed) // frame.n_samples + 1
             yield found._replace(n_frames=max(min(found.n_frames, room), 0))
 
-    def _symbols(self, position: int, count: int, begin: int, end: int) -> np.ndarray:
+    def _symbols(
+        self, placed: Placed, position: int, count: int, begin: int, end: int
+    ) -> np.ndarray:
         samples = np.empty((count, self._recording.n_antennas, end - begin), np.complex64)
         read_parts(self._recording, position + begin, self.frame.n_samples, samples)
         if self.frame.fft_size is None:
             return samples
         with np.errstate(invalid="ignore", over="ignore"):
-            return demodulate(self.frame, samples)
+            return placed.demodulate(self.frame, samples)

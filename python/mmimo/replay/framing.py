@@ -1,18 +1,18 @@
-"""Finds a recording's frames with the same ``Timing`` as ``frame_gatherer`` uses live."""
+"""Finds a recording's frames with the same ``FrameFinder`` as ``frame_gatherer`` uses live."""
 
 from bisect import bisect_right
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mmimo.core.timeline import Fractions
 from mmimo.frame import FrameFormat
 from mmimo.recordings.recording import Recording
-from mmimo.waveform.frame_timing import GridTiming, Timing
-from mmimo.waveform.marker import PREAMBLE
-from mmimo.waveform.marker_lock import MarkerLock
+from mmimo.waveform.fft_window import Placed
+from mmimo.waveform.frame_finder import FrameFinder
 
 READ_BYTES = 2 << 20
 # Less than this between the parts that are wanted is read too, to save calls.
@@ -31,7 +31,7 @@ def read_parts(recording: Recording, first: int, period: int, out: np.ndarray) -
 
 
 @dataclass
-class _Stretch:
+class Stretch:
     """A ``Window``: the ticks from ``lo`` to ``hi``, at positions that are ``shift`` less."""
 
     recording: Recording
@@ -39,12 +39,20 @@ class _Stretch:
     hi: int
     shift: int
     rewound: bool
+    timed: bool
 
     def read(self, starts: np.ndarray, out: np.ndarray) -> np.ndarray:
         """``starts`` are evenly spaced, as frames are."""
         period = int(starts[1] - starts[0]) if len(starts) > 1 else 1
         read_parts(self.recording, int(starts[0]) - self.shift, period, out)
         return np.asarray(abs(out.view(np.float32)).max(axis=(1, 2)))
+
+    def fractions_from(self, tick: int) -> tuple[Fractions, int]:
+        if not self.timed:
+            return None, self.hi
+        segments = self.recording.segments
+        segment = segments[bisect_right(segments, tick - self.shift, key=lambda s: s.start) - 1]
+        return self.recording.fractions(segment), segment.start + segment.n_samples + self.shift
 
 
 class Frames(NamedTuple):
@@ -54,6 +62,7 @@ class Frames(NamedTuple):
     position: int
     n_frames: int
     end: int
+    placed: Placed
 
 
 class Framing:
@@ -69,10 +78,10 @@ class Framing:
     ) -> None:
         self.recording, self.frame, self._mode = recording, frame, timing
         self._first_frame = first_frame
-        self._stretches: list[_Stretch] = []
+        self.stretches: list[Stretch] = []
         origin = 0
         for segment in recording.segments:
-            last = self._stretches[-1] if self._stretches else None
+            last = self.stretches[-1] if self.stretches else None
             rewound = last is not None and segment.tick - origin < last.hi
             if timing == "start" and last is None:
                 origin = segment.tick + offset
@@ -84,35 +93,32 @@ class Framing:
                 last.hi += segment.n_samples
             else:
                 hi, shift = lo + segment.n_samples, lo - segment.start
-                self._stretches.append(_Stretch(recording, lo, hi, shift, rewound))
+                self.stretches.append(Stretch(recording, lo, hi, shift, rewound, timing != "start"))
 
     def frames(self, most: int) -> Iterator[Frames]:
         """All frames whose pilots are whole, at most ``most`` at a time."""
-        timing = self._timing()
-        for stretch in self._stretches:
+        finder = self._finder()
+        for stretch in self.stretches:
             if stretch.rewound:
-                timing.restart()
-            yield from self._locate(timing, stretch, most)
+                finder.timing.restart()
+            while runs := finder.locate(stretch, most):
+                for placed in runs:
+                    first, start, count = placed.found
+                    position, end = start - stretch.shift, stretch.hi - stretch.shift
+                    yield Frames(first + self._first_frame, position, count, end, placed)
 
     def last_before(self, position: int) -> int | None:
         """The index of the last frame whose pilots end shortly before ``position``."""
-        index = bisect_right(self._stretches, position - 1, key=lambda s: s.lo - s.shift) - 1
+        index = bisect_right(self.stretches, position - 1, key=lambda s: s.lo - s.shift) - 1
         if index < 0:
             return None
-        whole = self._stretches[index]
+        whole = self.stretches[index]
         hi = min(position + whole.shift, whole.hi)
         lo = max(hi - 4 * self.frame.n_samples, whole.lo)
-        near = _Stretch(self.recording, lo, hi, whole.shift, False)
-        found = list(self._locate(self._timing(), near, 4))
-        return found[-1].first + found[-1].n_frames - 1 if found else None
+        near, timing, last = replace(whole, lo=lo, hi=hi), self._finder().timing, None
+        while (found := timing.locate(near, 4)) is not None:
+            last = self._first_frame + found.first + found.n_frames - 1
+        return last
 
-    def _locate(self, timing: Timing, stretch: _Stretch, most: int) -> Iterator[Frames]:
-        while (found := timing.locate(stretch, most)) is not None:
-            first, position = found.first + self._first_frame, found.start - stretch.shift
-            yield Frames(first, position, found.n_frames, stretch.hi - stretch.shift)
-
-    def _timing(self) -> Timing:
-        if self._mode != "preamble":
-            return GridTiming(self.frame)
-        n_antennas, length = self.recording.n_antennas, self.frame.uplink_start
-        return MarkerLock(PREAMBLE, self.frame, n_antennas, length, lambda locked: None)
+    def _finder(self) -> FrameFinder:
+        return FrameFinder(self.frame, self.recording.n_antennas, self._mode)

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mmimo.core.timeline import Fractions
 from mmimo.frame import FrameFormat
 
 
@@ -14,6 +15,12 @@ class Window(Protocol):
     hi: int
 
     def read(self, starts: np.ndarray, out: np.ndarray) -> np.ndarray: ...
+
+    def fractions_from(self, tick: int) -> tuple[Fractions, int]:
+        """The ports' fractions at ``tick``, and a later tick up to which they hold.
+
+        Ask for rising ticks only.
+        """
 
 
 class Found(NamedTuple):

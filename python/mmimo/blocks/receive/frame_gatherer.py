@@ -13,11 +13,10 @@ from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
 from mmimo.setting import check_antennas
-from mmimo.waveform.frame_timing import Found, GridTiming, Timing, retuned_frames
-from mmimo.waveform.marker import PREAMBLE
-from mmimo.waveform.marker_lock import MarkerLock
-from mmimo.waveform.noise import noise_power, silent_span
-from mmimo.waveform.ofdm import demodulate
+from mmimo.waveform.fft_window import Placed
+from mmimo.waveform.frame_finder import FrameFinder
+from mmimo.waveform.frame_timing import Found, retuned_frames
+from mmimo.waveform.noise import noise_power, quiet_span, silent_span
 
 TIME_TAGS = {"start": "ignored", "clock": "required", "preamble": "optional"}
 
@@ -26,7 +25,9 @@ class frame_gatherer(Block):
     """Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in.
 
     Outputs: Y (M, N); optionally the uplink data (M, T), if the frame has any; optionally the
-    measured noise variance, one float, if the frame has a guard or OFDM.
+    measured noise variance, one float, and the samples that it is from, (M, L), if the frame has
+    a guard or OFDM. With OFDM the FFT window follows the measured delays, and each port's fraction
+    of a sample is removed. Neither changes the channel that is seen.
 
     Args:
         timing: "start": the first sample starts frame 0. "clock": frame f starts at device time
@@ -62,19 +63,20 @@ class frame_gatherer(Block):
         frame, n_outputs = self._frame, self.connected_outputs()
         self._clocks = PortClocks(self, self._n_antennas, TIME_TAGS[self._mode], self._rate)
         self._health = PortHealth(self, self._n_antennas, self._full_scale)
-        self._timing: Timing = GridTiming(frame)
-        if self._mode == "preamble":
-            self._timing = MarkerLock(
-                PREAMBLE, frame, self._n_antennas, frame.uplink_start, self._report_lock
-            )
+        self._finder = FrameFinder(frame, self._n_antennas, self._mode, self._report_lock)
         self._taggers = [FrameTagger(self.gateway, port) for port in range(n_outputs)]
-        later = [(frame.uplink_start, frame.uplink_end)] if frame.n_uplink else []
-        later += [span] if (span := silent_span(frame)) else []
-        self._later_parts = later[: n_outputs - 1]
-        self._rest_begin = min((part[0] for part in self._later_parts), default=0)
-        self._rest_end = max((part[1] for part in self._later_parts), default=0)
-        self._waiting: Found | None = None  # its Y is out, and its rest is still to come
+        spans = self._later_spans(0) + self._later_spans(frame.cp_len)
+        self._rest_begin = min((span[0] for span in spans), default=0)
+        self._rest_end = max((span[1] for span in spans), default=0)
+        self._waiting: Placed | None = None  # its Y is out, and its rest is still to come
         self._expected: int | None = None
+
+    def _later_spans(self, advance: int) -> list[tuple[int, int]]:
+        """The samples of a frame for each connected output after the first."""
+        frame = self._frame
+        data = (frame.uplink_start, frame.uplink_end) if frame.n_uplink else None
+        spans = [data, silent_span(frame, advance), quiet_span(frame, advance)]
+        return [span for span in spans if span][: len(self._taggers) - 1]
 
     def needs(self, n_inputs: int) -> list[int]:
         return self._clocks.needs
@@ -94,7 +96,7 @@ class frame_gatherer(Block):
 
     def _gather(self, space: int) -> bool:
         if self._waiting is not None:
-            first, start, _ = self._waiting
+            first, start, _ = self._waiting.found
             if self._clocks.lo > start + self._rest_begin:
                 self._report_lost(first, 1)
             elif self._clocks.hi >= start + self._rest_end:
@@ -102,26 +104,25 @@ class frame_gatherer(Block):
             else:
                 return False
             self._waiting = None
-        found = self._timing.locate(self._clocks, space - max(self._written))
-        if found is None:
-            return False
-        if self._expected is not None and found.first > self._expected:
-            self._report_lost(self._expected, found.first - self._expected)
-        self._expected = found.first + found.n_frames
-        self._write_pilots(found)
-        if self._later_parts:
-            first, start, count = found
-            if self._clocks.hi < start + (count - 1) * self._frame.n_samples + self._rest_end:
+        runs = self._finder.locate(self._clocks, space - max(self._written))
+        for placed in runs:
+            first, start, count = placed.found
+            if self._expected is not None and first > self._expected:
+                self._report_lost(self._expected, first - self._expected)
+            self._expected = first + count
+            self._write_pilots(placed)
+            last = start + (count - 1) * self._frame.n_samples
+            if self._clocks.hi < last + self._rest_end:
                 count -= 1
-                self._waiting = Found(first + count, start + count * self._frame.n_samples, 1)
-            if count:
-                self._write_rest(Found(first, start, count))
-        return True
+                self._waiting = placed._replace(found=Found(first + count, last, 1))
+            if count and self._rest_end:
+                self._write_rest(placed._replace(found=Found(first, start, count)))
+        return bool(runs)
 
     def _release(self) -> bool:
-        begin, end = self._timing.span()
+        begin, end = self._finder.timing.span()
         if self._waiting is not None:
-            start = self._waiting.start
+            start = self._waiting.found.start
             begin, end = min(begin, start + self._rest_begin), start + self._rest_end
         moved = self._clocks.release(begin, end)
         if self._clocks.restarted:
@@ -129,10 +130,10 @@ class frame_gatherer(Block):
             self.report(
                 "time_reversed", "warning", "rx_time ran backwards; frame indices follow it"
             )
-            self._timing.restart()
+            self._finder.timing.restart()
             self._clocks.retunes[:] = [self._clocks.lo]
             if self._waiting is not None:
-                self._report_lost(self._waiting.first, 1)
+                self._report_lost(self._waiting.found.first, 1)
             self._waiting = self._expected = None
         return moved
 
@@ -140,20 +141,20 @@ class frame_gatherer(Block):
         period = self._frame.n_samples
         return np.arange(0, found.n_frames * period, period) + (found.start + offset)
 
-    def _read_symbols(self, found: Found, begin: int, end: int, out: np.ndarray) -> np.ndarray:
+    def _read_symbols(self, placed: Placed, begin: int, end: int, out: np.ndarray) -> np.ndarray:
         """Fills ``out``, and returns the samples that it was made from."""
-        flat = self._frame.fft_size is None
+        found, flat = placed.found, self._frame.fft_size is None
         samples = out if flat else np.empty((len(out), self._n_antennas, end - begin), np.complex64)
         peaks = self._clocks.read(self._starts(found, begin), samples)
         self._health.check_samples(found.first, samples, peaks)
         if not flat:
-            demodulate(self._frame, samples, out)
+            placed.demodulate(self._frame, samples, out)
         return samples
 
-    def _write_pilots(self, found: Found) -> None:
-        done = self._written[0]
+    def _write_pilots(self, placed: Placed) -> None:
+        found, done = placed.found, self._written[0]
         out = self._outputs[0][done : done + found.n_frames]
-        samples = self._read_symbols(found, self._frame.pilot_start, self._frame.uplink_start, out)
+        samples = self._read_symbols(placed, self._frame.pilot_start, self._frame.uplink_start, out)
         self._health.check_silence(found.first, samples)
         self._taggers[0].mark(done, found.first, found.n_frames)
         self._written[0] += found.n_frames
@@ -162,12 +163,14 @@ class frame_gatherer(Block):
             self.gateway.add_item_tag(0, offset, RETUNE, pmt.PMT_T)
             self.report("retune", "info", "a radio was retuned", frame_index=index)
 
-    def _write_rest(self, found: Found) -> None:
-        done = self._written[1]
-        for port, (begin, end) in enumerate(self._later_parts, start=1):
+    def _write_rest(self, placed: Placed) -> None:
+        found, done = placed.found, self._written[1]
+        for port, (begin, end) in enumerate(self._later_spans(placed.advance), start=1):
             out = self._outputs[port][done : done + found.n_frames]
             if port == 1 and self._frame.n_uplink:
-                self._read_symbols(found, begin, end, out)
+                self._read_symbols(placed, begin, end, out)
+            elif out.dtype == np.complex64:
+                self._clocks.read(self._starts(found, begin), out)
             else:
                 samples = np.empty((len(out), self._n_antennas, end - begin), np.complex64)
                 self._clocks.read(self._starts(found, begin), samples)

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import pmt
@@ -10,9 +12,10 @@ from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
 from mmimo.blocks.base.messages import to_message
 from mmimo.blocks.streams.frames import RETUNE
-from mmimo.blocks.streams.port_clocks import RX_FREQ, RX_RATE, RX_TIME
+from mmimo.blocks.streams.port_clocks import RX_FREQ, RX_RATE, RX_TIME, time_tag
 from mmimo.core.checks import InputError, shown
 from mmimo.core.kernel import native
+from mmimo.core.timeline import exact_tick, off_grid
 from mmimo.recordings import Recording, destination, open_recording
 from mmimo.recordings.recording import Segment
 from mmimo.replay.framing import Framing
@@ -113,11 +116,19 @@ class sigmf_source(Block):
         time, rate = recording.time(segment), segment.sample_rate
         if time is None and recording.segments[-1].tick != recording.segments[-1].start:
             time, rate = (segment.tick, 0.0), 1.0  # only a time can show the gaps
-        tags = [(RETUNE, pmt.PMT_T)] if segment.retuned else []
-        if time is not None:
-            value = pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))
-            tags += [(RX_TIME, value), (RX_RATE, pmt.from_double(rate))]
+        fractions = recording.fractions(segment) or (0.0,) * recording.n_antennas
         for port, frequency in enumerate(recording.frequencies(segment)):
-            tuning = [] if frequency is None else [(RX_FREQ, pmt.from_double(frequency))]
-            for key, value in tags + tuning:
+            tags = [(RETUNE, pmt.PMT_T)] if segment.retuned else []
+            if time is not None and rate is not None:
+                value = _port_time(time, rate, segment.tick, fractions[port])
+                tags += [(RX_TIME, value), (RX_RATE, pmt.from_double(rate))]
+            tags += [] if frequency is None else [(RX_FREQ, pmt.from_double(frequency))]
+            for key, value in tags:
                 self.gateway.add_item_tag(port, segment.start, key, value)
+
+
+def _port_time(time: tuple[int, float], rate: float, tick: int, fraction: float) -> Any:
+    """The stored time, bit for bit, unless this port is off the grid by another fraction."""
+    if off_grid(exact_tick(*time, rate), tick) != fraction:
+        return time_tag(max(tick + Fraction(fraction), Fraction(0)), rate)
+    return pmt.make_tuple(pmt.from_uint64(time[0]), pmt.from_double(time[1]))

@@ -53,7 +53,9 @@ class StampedClocks(PortClocks):
         if time is not None and rate and nearest(exact_tick(*time, rate)) != self.lo:
             time = time_of(Fraction(self.lo), rate)  # under half a sample off, which is no gap
         frequency = self._frequencies[:] if self.timed else self._frequencies[0]
-        fields = {"time": time, "sample_rate": rate, "frequency": frequency}
+        fields: dict[str, Any] = {"time": time, "sample_rate": rate, "frequency": frequency}
+        if self.timed:
+            fields["fractions"] = self.fractions_from(self.lo)[0] or 0.0
         retuned, self._retuned = self._retuned, False
         return end - self.lo, {**fields, "retune": retuned}
 

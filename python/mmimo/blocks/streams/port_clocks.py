@@ -14,7 +14,7 @@ from mmimo.blocks.base.buffers import Work
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_FRAME_INDEX
-from mmimo.core.timeline import exact_tick, nearest, time_of
+from mmimo.core.timeline import Fractions, as_fractions, exact_tick, nearest, off_grid, time_of
 
 RX_TIME, RX_RATE, RX_FREQ = (pmt.intern(key) for key in ("rx_time", "rx_rate", "rx_freq"))
 MAX_UNTIMED_SAMPLES = 1 << 22
@@ -31,7 +31,8 @@ class _Port:
     rate: float | None
     first_rate: float | None = None  # ports hear of a later change at different moments
     frequency: float | None = None
-    exact_shift: Fraction | None = None  # tick minus item offset, at the newest tag
+    exact_shift: Fraction | None = None  # tick minus item offset, at the newest gap
+    newest_fraction: float = 0.0
 
 
 class PortClocks:
@@ -60,6 +61,8 @@ class PortClocks:
         self._stop = self._consumed.copy()
         self._timed = np.full(n_ports, tags != "required")
         self._breaks: dict[int, deque[tuple[int, int]]] = {}  # port: (item offset, new shift)
+        self._fractions: Fractions = None
+        self._coming_fractions: dict[int, deque[tuple[int, float]]] = {}  # by item offset, too
         self._needs = [1] * n_ports
         self._rewinding = False
         self.retunes: list[int] = []
@@ -110,6 +113,23 @@ class PortClocks:
         offsets = -self._shift - self._consumed
         return native.gather(self._work.inputs, self._available, offsets, starts, out)
 
+    def fractions_from(self, tick: int) -> tuple[Fractions, int]:
+        """As ``Window``'s. Radios start, and start again after an overflow, off the grid."""
+        until = self.hi
+        if not self._coming_fractions:
+            return self._fractions, until
+        fractions = list(self._fractions or [0.0] * len(self._ports))
+        for port, coming in list(self._coming_fractions.items()):
+            shift = int(self._shift[port])
+            while coming and coming[0][0] + shift <= tick:
+                fractions[port] = coming.popleft()[1]
+            if coming:
+                until = min(until, coming[0][0] + shift)
+            else:
+                del self._coming_fractions[port]
+        self._fractions = as_fractions(fractions)
+        return self._fractions, until
+
     def release(self, keep_from: int, wanted_until: int) -> bool:
         """Lets go of the ticks before ``keep_from``, and asks for those before ``wanted_until``.
 
@@ -142,6 +162,9 @@ class PortClocks:
             for port, count in enumerate(counts.tolist()):
                 self._gateway.consume(port, count)
         self._consumed = self._position.copy()
+        for port, coming in self._coming_fractions.items():  # in case that nobody asks for them
+            while len(coming) > 1 and coming[1][0] <= self._consumed[port]:
+                coming.popleft()
 
     def starved_ports(self, work: Work) -> list[int]:
         return [m for m, need in enumerate(self._needs) if work.available[m] < need]
@@ -223,14 +246,17 @@ class PortClocks:
         port = self._ports[index]
         port.first_rate = port.first_rate or port.rate
         shift, before = tick - offset, port.exact_shift
-        if before is not None and abs(shift - before) < Fraction(1, 2):
-            return
-        port.exact_shift = shift
-        if self.timed:
-            self._breaks.setdefault(index, deque()).append((offset, nearest(shift)))
-        elif before is not None:
-            text = 'rx_time shows a gap, which this timing cannot follow; use timing="clock"'
-            self._block.report("gap_ignored", "warning", text, port=index)
+        if before is None or abs(shift - before) >= Fraction(1, 2):
+            port.exact_shift = shift
+            if self.timed:
+                self._breaks.setdefault(index, deque()).append((offset, nearest(shift)))
+            elif before is not None:
+                text = 'rx_time shows a gap, which this timing cannot follow; use timing="clock"'
+                self._block.report("gap_ignored", "warning", text, port=index)
+        fraction = off_grid(shift, nearest(port.exact_shift or Fraction(0)))
+        if self.timed and fraction != port.newest_fraction:
+            port.newest_fraction = fraction
+            self._coming_fractions.setdefault(index, deque()).append((offset, fraction))
 
 
 def _number(key: str, value: Any, port: int) -> float:

@@ -1,0 +1,163 @@
+"""Places the FFT window in the cyclic prefix, from the received pilot symbols alone.
+
+A window that starts ``advance`` samples before the prefix's end is free of other symbols for
+delays from -advance to cp_len - advance. It moves off the end only as far as early paths ask,
+since echoes come late. Two measures show those paths, and neither needs the plan:
+
+- The mismatch |y[n] - y[n + L]|^2 / 2 at sample n of the prefix is the noise, plus the power of
+  the paths for which n is not in the prefix. Early paths raise it at the prefix's end.
+- The leakage into the empty subcarriers is the noise, plus what a window takes from other symbols.
+  It is L times less sensitive, but also finds the one clean window of paths that fill the prefix.
+"""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from mmimo.core.timeline import Fractions
+from mmimo.frame import FrameFormat
+from mmimo.waveform.frame_timing import Found, Window
+from mmimo.waveform.ofdm import demodulate, subcarrier_bins
+
+# A measurement takes at most so many symbols, of different antennas in turn, and empty bins.
+MAX_SYMBOLS = 64
+MAX_BINS = 8
+# One frame is measured in so many samples, but within these bounds on the frames between two.
+INTERVAL_SAMPLES = 1 << 16
+INTERVAL_FRAMES = 4, 16
+MEMORY = 8  # measurements
+# A pilot is the same in every frame, so a late path's share of either measure does not average
+# out. It swings by about this factor along the prefix.
+SWING = 3.0
+# Leakage this far over that of the best window means that the delays have changed.
+CHANGE = 10.0
+STANDARD_DEVIATIONS = 4.0
+ROUNDING = 1e-10  # of single-precision sums, as a share of the signal's power
+
+
+class Placed(NamedTuple):
+    """Consecutive frames that are demodulated alike, pilots and data. See ``demodulate``."""
+
+    found: Found
+    advance: int = 0
+    fractions: Fractions = None
+
+    def demodulate(
+        self, frame: FrameFormat, samples: np.ndarray, out: np.ndarray | None = None
+    ) -> np.ndarray:
+        return demodulate(frame, samples, out, advance=self.advance, fractions=self.fractions)
+
+
+class _Measurement(NamedTuple):
+    """Sums over ``n_symbols``, each in units of its own noise. Index a is for advance a, and
+    for the prefix's sample a before its last.
+    """
+
+    leakage: np.ndarray
+    mismatch: np.ndarray
+    n_symbols: int
+
+
+class WindowPlacer:
+    """Give ``place`` all frames that a ``Timing`` finds, in order.
+
+    Which frames are measured depends only on the frames, and a measurement holds from its own
+    frame on. So the result does not depend on how the stream is cut.
+    """
+
+    def __init__(self, frame: FrameFormat, n_ports: int) -> None:
+        self._frame, self._n_ports = frame, n_ports
+        self._interval = int(np.clip(INTERVAL_SAMPLES // frame.n_samples, *INTERVAL_FRAMES))
+        self._measurements: deque[_Measurement] = deque(maxlen=MEMORY)
+        self._n_measured = self._until_next = self.advance = 0
+        self._expected: int | None = None
+        if frame.fft_size is not None:
+            empty = np.setdiff1d(
+                np.arange(1, frame.fft_size), subcarrier_bins(frame) % frame.fft_size
+            )
+            bins = empty[:: -(-len(empty) // MAX_BINS)]
+            turns = np.outer(np.arange(frame.fft_size), bins) / frame.fft_size
+            self._dft = (np.exp(-2j * np.pi * turns) / np.sqrt(frame.fft_size)).astype("c8")
+
+    def place(self, found: Found, window: Window) -> list[Placed]:
+        """Splits the frames, whose pilots must be in the window, where their treatment changes."""
+        frame = self._frame
+        if frame.fft_size is None:
+            return [Placed(found)]
+        if found.start != self._expected:
+            self._until_next = 0
+        self._expected = found.start + found.n_frames * frame.n_samples
+        runs: list[Placed] = []
+        first, start, left = found
+        while left:
+            pilots = start + frame.pilot_start
+            if not self._until_next:
+                self._update(window, pilots)
+            fractions, until = window.fractions_from(pilots)
+            count = min(left, self._until_next, -((pilots - until) // frame.n_samples))
+            run = Found(first, start, count)
+            if runs and runs[-1][1:] == (self.advance, fractions):
+                before = runs.pop().found
+                run = before._replace(n_frames=before.n_frames + count)
+            runs.append(Placed(run, self.advance, fractions))
+            self._until_next -= count
+            first, start, left = first + count, start + count * frame.n_samples, left - count
+        return runs
+
+    def _update(self, window: Window, pilots: int) -> None:
+        frame = self._frame
+        self._n_measured += 1
+        self._until_next = 1 if self._n_measured < MEMORY // 2 else self._interval
+        if not frame.cp_len:
+            return
+        n_symbols = min(frame.n_pilots, max(MAX_SYMBOLS // self._n_ports, 1))
+        first = self._n_measured % (frame.n_pilots - n_symbols + 1)
+        samples = np.empty((1, self._n_ports, n_symbols * frame.symbol_samples), np.complex64)
+        window.read(np.array([pilots + first * frame.symbol_samples]), samples)
+        symbols = samples.reshape(-1, frame.symbol_samples)
+        step = -(-len(symbols) // MAX_SYMBOLS)
+        with np.errstate(all="ignore"):
+            newest = self._measure(symbols[self._n_measured % step :: step])
+        if not newest.n_symbols:
+            return
+        if newest.leakage[self.advance] > CHANGE * newest.leakage.min():
+            self._measurements.clear()
+        self._measurements.append(newest)
+        total = _Measurement(*map(sum, zip(*self._measurements, strict=True)))  # type: ignore[arg-type]
+        self.advance = max(_by_mismatch(total), _by_leakage(total, self._dft.shape[1]))
+
+    def _measure(self, symbols: np.ndarray) -> _Measurement:
+        """``symbols`` is (count, cp_len + L). Silent ones and those with a NaN are left out."""
+        cp_len, size = self._frame.cp_len, len(self._dft)
+        symbols = symbols * (1 / abs(symbols.view(np.float32)).max(axis=1, keepdims=True))
+        steps = (symbols[:, :cp_len] - symbols[:, size:])[:, ::-1]
+        # A sliding DFT: each further sample of advance takes in y[n] and lets go of y[n + L].
+        spectra = np.empty((cp_len + 1, len(symbols), self._dft.shape[1]), np.complex64)
+        spectra[0] = symbols[:, cp_len:] @ self._dft
+        np.multiply(steps.T[:, :, None], self._dft[: -cp_len - 1 : -1, None], out=spectra[1:])
+        parts = np.cumsum(spectra, axis=0).view(np.float32)
+        leakage = np.einsum("asb,asb->as", parts, parts) / self._dft.shape[1] + ROUNDING
+        mismatch = abs(steps.T) ** 2 / 2 + ROUNDING
+        usable = np.isfinite(leakage).all(axis=0)
+        weights = 1 / leakage[:, usable].min(axis=0)
+        return _Measurement(
+            leakage[:, usable] @ weights, mismatch[:, usable] @ weights, int(usable.sum())
+        )
+
+
+def _by_mismatch(total: _Measurement) -> int:
+    """How many samples at the prefix's end stand out from its quietest quarter."""
+    width = -(-len(total.mismatch) // 4)
+    means = np.convolve(total.mismatch, np.full(width, 1 / width), "valid")
+    quietest, floor = int(means.argmin()), means.min()
+    noise = min(total.leakage.min(), floor)
+    limit = noise + SWING * (floor - noise) + STANDARD_DEVIATIONS * floor / total.n_symbols**0.5
+    return int(np.cumsum(np.r_[0, np.log(total.mismatch[:quietest] / limit)]).argmax())
+
+
+def _by_leakage(total: _Measurement, n_bins: int) -> int:
+    """The least advance whose leakage is near the lowest, if that of none is far above it."""
+    spread = STANDARD_DEVIATIONS / (total.n_symbols * n_bins) ** 0.5
+    ratios = total.leakage / total.leakage.min()
+    return int(np.argmax(ratios <= 1 + spread)) if ratios[0] > SWING * (1 + spread) else 0
