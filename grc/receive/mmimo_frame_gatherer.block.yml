@@ -51,6 +51,12 @@ outputs:
   dtype: float
   hide: ${ not frame.guard and frame.fft_size is None }
   optional: true
+- label: quiet
+  domain: stream
+  dtype: complex
+  vlen: ${ n_antennas * min((frame.guard * frame.symbol_samples + 1) // 2 or frame.fft_size or 1, 2048) }
+  hide: ${ not frame.guard and frame.fft_size is None }
+  optional: true
 - id: status
   domain: message
   optional: true
@@ -65,7 +71,7 @@ templates:
   make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None)
 
 documentation: |-
-  Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in. A lost frame gives no items, and the next item has a frame_index tag.
+  Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in. A lost frame gives no items, and the next item has a frame_index tag. With OFDM the FFT window follows the measured delays, and each port's fraction of a sample is removed.
 
   Timing: with First sample, the first sample starts frame 0. With Radio clock, frame f starts at device time f * n_samples / rate, by each port's own rx_time tags. With Preamble, frames are found by correlation.
   Full scale: frames that reach it are reported as clipped, and passed on. A USRP's is 1.
@@ -74,7 +80,7 @@ documentation: |-
   Y: the received pilots, (M, N) for each frame and subcarrier.
   data: the received uplink data, (M, T).
   noise: the noise variance, linear, measured in the guard or the empty subcarriers. Connect data too, if only to a Null Sink.
-  With OFDM the FFT window follows the measured delays, and each port's fraction of a sample is removed.
+  quiet: the samples that the noise is from, (M, L), and of those at most the last 2,048.
   status: lost frames, clipping, NaN, stalled and silent ports, retunes.
 
 file_format: 1
