@@ -52,6 +52,16 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if model == 'file' else 'all' }
+- id: variable
+  label: Its variable
+  dtype: string
+  default: ''
+  hide: ${ 'part' if model == 'file' else 'all' }
+- id: axes
+  label: Its axes
+  dtype: string
+  default: ''
+  hide: ${ 'part' if model == 'file' else 'all' }
 - id: noise_var
   label: Noise variance (linear)
   dtype: real
@@ -274,6 +284,8 @@ templates:
         doppler=${doppler},
         spread_deg=${spread_deg},
         path=${path} or None,
+        variable=${variable} or None,
+        axes=${axes} or None,
         noise_var=${noise_var},
         gains=${gains},
         n_frames=${n_frames},
@@ -319,7 +331,8 @@ documentation: |-
 
   Doppler: 0.0097 is 3 km/h at 3.5 GHz with a frame each millisecond. One number, or one for each user.
   Clustered: 19 clusters for each user, with delays, angles and Doppler. Array: None for a line, or (columns, rows).
-  File: an array of (frames, M, K) or (frames, subcarriers, M, K), or paths a and tau; played once. Each user is scaled to its true gain.
+  File: .npz, .npy, .mat or HDF5, with an array of (frames, M, K) or (frames, subcarriers, M, K), or paths a and tau; played once. Each user is scaled to its true gain.
+  Its variable, its axes: leave them empty, or give the array's name and such as antennas,users,frames.
   Tap powers: of independently fading taps, one sample apart. Use OFDM with them.
   Delays, frequency offsets: one number, or one for each user. Delays may be fractions, or negative. Offsets need the sample rate.
   Chain mismatch: None for perfect chains, or mmimo.ChainMismatch(antennas).

@@ -42,9 +42,11 @@ class Fading(ABC):
         n_frames: how many frames there are; None if there is no end.
         n_subcarriers: S, if ``draw`` gives a subcarrier axis.
         array_shape: (columns, rows), if the array is known to be planar.
+        description: of a file's channel: which variable and axes were taken.
     """
 
     n_frames: int | None = None
+    description = ""
     n_subcarriers: int | None = None
     array_shape: tuple[int, int] | None = None
 

@@ -1,5 +1,6 @@
 """Channel models by name."""
 
+import logging
 import os
 from typing import Any
 
@@ -34,6 +35,8 @@ def make_fading(
     delay_spread: ArrayLike = DELAY_SPREAD,
     array_shape: tuple[int, int] | None = None,
     path: str | os.PathLike[str] | None = None,
+    variable: str | None = None,
+    axes: str | None = None,
     seed: int = 0,
 ) -> Fading:
     """Each user's channel has the mean power in ``gains``, a file's too."""
@@ -49,7 +52,14 @@ def make_fading(
         )
     if not path:
         raise InputError("model is 'file', which needs a path")
-    return load_channel(path, gains)
+    channel = load_channel(path, variable=variable, axes=axes)
+    logging.getLogger("mmimo").info("%s: %s", path, channel.description)
+    if (channel.n_antennas, channel.gains.size) != (n_antennas, gains.size):
+        raise InputError(
+            f"{path}: {channel.description}, but n_antennas is {n_antennas} and the plan has "
+            f"{gains.size} users. If its axes are in another order, name them with axes="
+        )
+    return channel.part(n_antennas, gains)
 
 
 def make_medium(

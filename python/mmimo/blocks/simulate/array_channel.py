@@ -26,6 +26,7 @@ class array_channel(Hierarchy):
             "scattering", with ``spread_deg``; "clustered", which is wideband and takes both,
             ``delay_spread`` in seconds and ``array_shape``; "file", which plays the channel file
             at ``path`` once; or a ``Fading`` of your own.
+        variable, axes: which of the file's arrays, and its axes; see ``load_channel``.
         gains, noise_var: the true ones; by default the plan's.
         n_frames: after which the flowgraph ends; 0 for no end.
         multipath: the linear powers of independently fading taps, one sample apart.
@@ -68,6 +69,8 @@ class array_channel(Hierarchy):
         ageing: bool = True,
         impairments: Impairments | None = None,
         downlink_h: bool = False,
+        variable: str | None = None,
+        axes: str | None = None,
     ) -> None:
         n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX) or MAX_FRAME_INDEX
         air = Air(
@@ -81,6 +84,8 @@ class array_channel(Hierarchy):
             doppler=doppler,
             spread_deg=spread_deg,
             path=path,
+            variable=variable,
+            axes=axes,
             multipath=multipath,
             delays=delays,
             frequency_offsets=frequency_offsets,

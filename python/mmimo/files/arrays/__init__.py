@@ -1,0 +1,1 @@
+"""Named arrays from NumPy's, MATLAB's and HDF5 files."""
