@@ -23,10 +23,12 @@ class Group {
     using Tag = hn::CappedTag<T, kBeamGroup>;
     using Real = hn::Vec<Tag>;
     static constexpr size_t kLanes = hn::MaxLanes(Tag());
+    // Four complex sums at a time fit the 16 registers of AVX2.
     static constexpr size_t kTile = 4;
     // A smaller share of a sum is lost in rounding.
     static constexpr double kLeastShare = sizeof(T) == sizeof(float) ? 2e-7 : 1e-12;
-    static constexpr double kLeastSeen = 1e-12;
+    // The share of its variance that a frame explains of an idle user, who must not divide by 0.
+    static constexpr double kLeastExplained = 1e-12;
 
     static HWY_INLINE Real All(double value) { return hn::Set(Tag(), static_cast<T>(value)); }
     static HWY_INLINE Real Get(const T* from) { return hn::LoadU(Tag(), from); }
@@ -99,7 +101,7 @@ private:
             innovation = innovation + UpdateMean(s);
         }
         const Real expected = UpdateCovariance(errors) * All(static_cast<double>(f_.n_carriers));
-        Emit(innovation / expected, frame_.excess + beam_);
+        Emit(innovation / expected, frame_.nis + beam_);
     }
 
     HWY_INLINE size_t At(size_t user) const { return user * f_.padded + beam_; }
@@ -152,7 +154,7 @@ private:
             Put((own - step) * All(k1 * c1) + cross * All(c1 * c1 - k1 * k1), p + plane_);
             Put(own * All(c1 * c1) + step * All(k1 * k1) - mixed, p + 2 * plane_);
             const Real amplitude = Get(f_.amplitudes + At(k));
-            prior_[k] = hn::MulAdd(amplitude * amplitude, level, Get(f_.white + At(k)));
+            prior_[k] = hn::MulAdd(amplitude * amplitude, level, Get(f_.white_power + At(k)));
         }
     }
 
@@ -243,7 +245,7 @@ private:
             for (size_t i = 0; i < n; ++i) {
                 sum = sum + Norm(whitened_[k * n + i]);
             }
-            precision_[k] = hn::Max(sum, All(kLeastSeen) / prior_[k]);  // an idle user has none
+            precision_[k] = hn::Max(sum, All(kLeastExplained) / prior_[k]);
         }
     }
 
@@ -252,9 +254,9 @@ private:
         for (size_t k = 0; k < f_.n_users; ++k) {
             const double k1 = f_.reflections[2 * k];
             const double c1 = std::sqrt(1 - k1 * k1);
-            const Complex turn = All(f_.turns[k]);
-            const Complex level = AddProduct(Zero(), Load(State(carrier, 0, k)), turn);
-            const Complex step = Scaled(AddProduct(Zero(), Load(State(carrier, 1, k)), turn),
+            const Complex rotation = All(f_.rotations[k]);
+            const Complex level = AddProduct(Zero(), Load(State(carrier, 0, k)), rotation);
+            const Complex step = Scaled(AddProduct(Zero(), Load(State(carrier, 1, k)), rotation),
                                         All(f_.reflections[2 * k + 1]));
             const Complex next = AddScaled(Scaled(level, All(k1)), step, All(c1));
             Save(next, State(carrier, 0, k));
@@ -299,10 +301,10 @@ private:
             const Complex predicted = Scaled(Load(State(carrier, 0, k)), amplitude);
             Emit(Scaled(AddScaled(predicted, innovation, prior_[k]), All(f_.output_scales[k])),
                  frame_.channel + (carrier * f_.n_beams + beam_) * f_.n_users + k, f_.n_users);
-            if (carrier % frame_.look_stride == 0) {
-                const size_t row = carrier / frame_.look_stride * f_.n_users + k;
+            if (carrier % f_.carrier_stride == 0) {
+                const size_t row = carrier / f_.carrier_stride * f_.n_users + k;
                 Emit(AddScaled(predicted, innovation, All(1) / precision_[k]),
-                     frame_.looks + row * f_.n_beams + beam_, 1);
+                     frame_.observations + row * f_.n_beams + beam_, 1);
             }
             for (size_t state = 0; state < 2; ++state) {
                 const Real gain = amplitude * Get(f_.covariance + state * plane_ + At(k));
@@ -318,15 +320,15 @@ private:
         const auto real_beams = hn::FirstN(Tag(), count_);
         Real expected = All(0);
         for (size_t k = 0; k < f_.n_users; ++k) {
-            const Real seen = hn::Min(prior_[k] * precision_[k], All(1 - kLeastShare));
-            const Real error = prior_[k] * (All(1) - seen);
-            expected = expected + seen;
+            const Real explained = hn::Min(prior_[k] * precision_[k], All(1 - kLeastShare));
+            const Real error = prior_[k] * (All(1) - explained);
+            expected = expected + explained;
             errors[k] += hn::GetLane(hn::SumOfLanes(Tag(), hn::IfThenElseZero(real_beams, error)));
-            Emit(error / seen, frame_.look_noise + k * f_.n_beams + beam_);
+            Emit(error / explained, frame_.noise_var + k * f_.n_beams + beam_);
 
             T* p = f_.covariance + At(k);
             const Real amplitude = Get(f_.amplitudes + At(k));
-            const Real weight = amplitude * amplitude * seen / prior_[k];
+            const Real weight = amplitude * amplitude * explained / prior_[k];
             const Real own = Get(p);
             const Real cross = Get(p + plane_);
             Put(hn::NegMulAdd(own * weight, own, own), p);
@@ -377,11 +379,11 @@ double run(Kernel kernel, const BeamFilter<T>& filter, const BeamFrame<T>& frame
         const double scale = filter.output_scales[k];
         frame.error_var[k] = static_cast<float>(errors[k] * scale * scale / n_beams);
     }
-    double excess = 0;
+    double nis = 0;
     for (std::size_t beam = 0; beam < filter.n_beams; ++beam) {
-        excess += frame.excess[beam];
+        nis += frame.nis[beam];
     }
-    return excess / n_beams;
+    return nis / n_beams;
 }
 
 }  // namespace

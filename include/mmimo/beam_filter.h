@@ -13,38 +13,38 @@ constexpr std::size_t kBeamGroup = 16;
 
 /// One Kalman filter of two states for each beam and user. In a beam, the users' errors count as
 /// independent before each frame. Channels are in units of the plan's gains, and the noise is 1.
-/// docs/estimators.md has the equations. T is float or double.
+/// estimation/adaptive/beam_filter.py has the equations. T is float or double.
 template <typename T>
 struct BeamFilter {
-    std::size_t n_carriers;
-    std::size_t n_beams;
-    std::size_t padded;
-    std::size_t n_pilots;
-    std::size_t n_users;
-    double input_scale;
-    const double* output_scales;    ///< (K)
-    const std::complex<T>* pilots;  ///< (N, K)
-    const double* reflections;      ///< (K, 2), the lattice's coefficients
-    const std::complex<T>* turns;   ///< (K), the mean rotation from frame to frame
-    const T* amplitudes;            ///< (K, padded), of the part that the states hold
-    const T* white;                 ///< (K, padded), the power that is new in each frame
-    T* mean;                        ///< (S, 2 states, 2 parts, K, padded)
-    T* covariance;                  ///< (3, K, padded): 00, 01, 11
+    std::size_t n_carriers;            ///< S; they share the covariance
+    std::size_t n_beams;               ///< M
+    std::size_t padded;                ///< the length of a row of beams
+    std::size_t n_pilots;              ///< N
+    std::size_t n_users;               ///< K
+    std::size_t carrier_stride;        ///< every so many subcarriers give observations
+    double input_scale;                ///< 1 / sigma, which brings the received noise to 1
+    const double* output_scales;       ///< (K), the roots of the plan's gains
+    const std::complex<T>* pilots;     ///< (N, K), X G^(1/2) / sigma
+    const double* reflections;         ///< (K, 2), the AR(2) process's reflection coefficients
+    const std::complex<T>* rotations;  ///< (K), its mean rotation from frame to frame
+    const T* amplitudes;               ///< (K, padded), the root of its power
+    const T* white_power;              ///< (K, padded), the power that is new in each frame
+    T* mean;                           ///< (S, 2 states, real and imaginary, K, padded)
+    T* covariance;                     ///< (3, K, padded): the elements 00, 01 and 11
 };
 
 template <typename T>
 struct BeamFrame {
-    const Sample* received;       ///< (S, M, N)
-    const std::complex<T>* hops;  ///< (K)
-    Sample* channel;              ///< (S, M, K)
-    float* error_var;             ///< (K), the mean over the beams
-    std::size_t look_stride;      ///< every so many subcarriers give looks
-    Sample* looks;                ///< (S / stride, K, M): channel plus independent noise
-    float* look_noise;            ///< (K, M), that noise's variance
-    float* excess;                ///< (M), innovation power over its expected value
+    const Sample* received;       ///< (S, M, N), in the beam domain
+    const std::complex<T>* hops;  ///< (K), the phase of each pilot in this frame
+    Sample* channel;              ///< (S, M, K), the estimate
+    float* error_var;             ///< (K), its error variance, as a mean over the beams
+    Sample* observations;         ///< (S / stride, K, M): channel plus independent noise
+    float* noise_var;             ///< (K, M), that noise's variance
+    float* nis;                   ///< (M), the normalised innovation squared
 };
 
-/// Predicts one frame ahead and takes in that frame. Returns the mean excess.
+/// Predicts one frame ahead and takes in that frame. Returns the mean NIS.
 double filter_beams(const BeamFilter<float>& filter, const BeamFrame<float>& frame,
                     std::vector<char>& scratch);
 double filter_beams(const BeamFilter<double>& filter, const BeamFrame<double>& frame,

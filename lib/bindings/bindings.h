@@ -40,6 +40,17 @@ inline void require_shape(const py::array& array, std::initializer_list<py::ssiz
     }
 }
 
+/// The array `name` of a Python named tuple, which keeps it alive. It is never converted.
+template <typename T>
+Array<T> field(py::handle record, const char* name, std::initializer_list<py::ssize_t> shape) {
+    const py::object value = record.attr(name);
+    if (!py::isinstance<Array<T>>(value)) {
+        throw std::invalid_argument(std::string(name) + " has the wrong type or order");
+    }
+    require_shape(value, shape, name);
+    return value;
+}
+
 inline std::size_t extent(const py::array& array, py::ssize_t axis) {
     return static_cast<std::size_t>(array.shape(axis));
 }

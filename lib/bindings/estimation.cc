@@ -23,57 +23,53 @@ Array<double> batch_squared_error(const Array<Sample>& a, const Array<Sample>& b
 }
 
 template <typename T>
-using Complexes = Array<std::complex<T>>;
-
-template <typename T>
-std::size_t filter_frames(const Array<Sample>& received, const Complexes<T>& hops,
-                          double input_scale, const Array<double>& output_scales,
-                          const Complexes<T>& pilots, const Array<double>& reflections,
-                          const Complexes<T>& turns, const Array<T>& prior, Array<T>& mean,
-                          Array<T>& covariance, Array<Sample>& channel, Array<float>& error_var,
-                          Array<Sample>& looks, Array<float>& look_noise, Array<float>& excess,
-                          std::size_t look_stride, double most_excess) {
-    require_shape(pilots, {kAny, kAny}, "pilots");
-    require_shape(received, {kAny, kAny, kAny, pilots.shape(0)}, "received");
-    require(look_stride > 0 && pilots.size() > 0, "look_stride is 0, or there are no pilots");
+std::size_t filter_frames(py::handle source, const Array<Sample>& received,
+                          const Array<std::complex<T>>& hops, py::handle out,
+                          py::handle observations, double max_nis) {
+    require_shape(received, {kAny, kAny, kAny, kAny}, "received");
+    require_shape(hops, {received.shape(0), kAny}, "hops");
     const auto frames = received.shape(0);
     const auto carriers = received.shape(1);
     const auto beams = received.shape(2);
-    const auto users = pilots.shape(1);
-    const auto group = static_cast<py::ssize_t>(kBeamGroup);
-    const auto stride = static_cast<py::ssize_t>(look_stride);
-    require_shape(prior, {2, users, kAny}, "prior");
-    const auto padded = prior.shape(2);
-    require(padded >= beams && padded % group == 0, "the beams are not padded");
-    require_shape(hops, {frames, users}, "hops");
-    require_shape(output_scales, {users}, "output_scales");
-    require_shape(reflections, {users, 2}, "reflections");
-    require_shape(turns, {users}, "turns");
-    require_shape(mean, {carriers, 2, 2, users, padded}, "mean");
-    require_shape(covariance, {3, users, padded}, "covariance");
-    require_shape(channel, {frames, carriers, beams, users}, "channel");
-    require_shape(error_var, {frames, users}, "error_var");
-    require_shape(looks, {frames, (carriers + stride - 1) / stride, users, beams}, "looks");
-    require_shape(look_noise, {frames, users, beams}, "look_noise");
-    require_shape(excess, {frames, beams}, "excess");
-    const BeamFilter<T> filter{extent(received, 1),  extent(received, 2),
-                               extent(prior, 2),     extent(pilots, 0),
-                               extent(pilots, 1),    input_scale,
-                               output_scales.data(), pilots.data(),
-                               reflections.data(),   turns.data(),
-                               prior.data(0),        prior.data(1),
-                               mean.mutable_data(),  covariance.mutable_data()};
+    const auto users = hops.shape(1);
+    const auto stride = source.attr("carrier_stride").cast<py::ssize_t>();
+    const auto amplitudes = field<T>(source, "amplitudes", {users, kAny});
+    const auto padded = amplitudes.shape(1);
+    require(stride > 0 && users > 0 && received.shape(3) > 0, "a size is 0");
+    require(padded >= beams && extent(amplitudes, 1) % kBeamGroup == 0, "the beams are not padded");
+    const BeamFilter<T> filter{
+        extent(received, 1),
+        extent(received, 2),
+        extent(amplitudes, 1),
+        extent(received, 3),
+        extent(hops, 1),
+        static_cast<std::size_t>(stride),
+        source.attr("input_scale").cast<double>(),
+        field<double>(source, "output_scales", {users}).data(),
+        field<std::complex<T>>(source, "pilots", {received.shape(3), users}).data(),
+        field<double>(source, "reflections", {users, 2}).data(),
+        field<std::complex<T>>(source, "rotations", {users}).data(),
+        amplitudes.data(),
+        field<T>(source, "white_power", {users, padded}).data(),
+        field<T>(source, "mean", {carriers, 2, 2, users, padded}).mutable_data(),
+        field<T>(source, "covariance", {3, users, padded}).mutable_data()};
+    auto channel = field<Sample>(out, "h", {frames, carriers, beams, users});
+    auto error_var = field<float>(out, "error_var", {frames, users});
+    const auto observed = (carriers + stride - 1) / stride;
+    auto values = field<Sample>(observations, "values", {frames, observed, users, beams});
+    auto noise_var = field<float>(observations, "noise_var", {frames, users, beams});
+    auto nis = field<float>(observations, "nis", {frames, beams});
     std::vector<BeamFrame<T>> work;
     for (py::ssize_t f = 0; f < frames; ++f) {
         work.push_back({received.data(f), hops.data(f), channel.mutable_data(f),
-                        error_var.mutable_data(f), look_stride, looks.mutable_data(f),
-                        look_noise.mutable_data(f), excess.mutable_data(f)});
+                        error_var.mutable_data(f), values.mutable_data(f),
+                        noise_var.mutable_data(f), nis.mutable_data(f)});
     }
 
     const py::gil_scoped_release release;
     std::vector<char> scratch;
     std::size_t done = 0;
-    while (done < work.size() && !(filter_beams(filter, work[done], scratch) > most_excess)) {
+    while (done < work.size() && !(filter_beams(filter, work[done], scratch) > max_nis)) {
         ++done;
     }
     return done;
@@ -81,15 +77,11 @@ std::size_t filter_frames(const Array<Sample>& received, const Complexes<T>& hop
 
 template <typename T>
 void bind_beam_filter(py::module_& module) {
-    module.def("filter_beams", &filter_frames<T>, py::arg("received"), py::arg("hops"),
-               py::arg("input_scale"), py::arg("output_scales"), py::arg("pilots"),
-               py::arg("reflections"), py::arg("turns"), py::arg("prior"),
-               py::arg("mean").noconvert(), py::arg("covariance").noconvert(),
-               py::arg("channel").noconvert(), py::arg("error_var").noconvert(),
-               py::arg("looks").noconvert(), py::arg("look_noise").noconvert(),
-               py::arg("excess").noconvert(), py::arg("look_stride"), py::arg("most_excess"),
-               "Runs a BeamFilter. Returns the number of frames before the first whose mean excess "
-               "is over most_excess, where it stops.");
+    module.def("filter_beams", &filter_frames<T>, py::arg("filter"), py::arg("received"),
+               py::arg("hops").noconvert(), py::arg("out"), py::arg("observations"),
+               py::arg("max_nis"),
+               "Runs a BeamFilter. Returns the number of frames before the first whose mean NIS "
+               "is over max_nis, where it stops.");
 }
 
 }  // namespace

@@ -26,7 +26,7 @@ def conditioned(plan, model, Y, frames, at):
 
     def covariance(a, b):
         lag = a - b
-        steady = correlation(model.log_poles, np.array([abs(lag)]))[:, 0] * model.steady
+        steady = correlation(model.log_poles, np.array([abs(lag)]))[:, 0] * model.correlated_share
         shape = 1 if lag == 0 else steady * np.exp(1j * model.rotation * lag)
         return np.diag(plan.gains * model.power[:, 0] * shape)
 
@@ -42,7 +42,7 @@ def conditioned(plan, model, Y, frames, at):
 
 def feed(filter_, Y, first, count):
     h, error_var = np.empty((count, 1, 3, 3), "c8"), np.empty((count, 3), "f4")
-    filter_.update(Y[first : first + count], first, h, error_var, np.inf)
+    filter_.update(Y[first : first + count], first, mmimo.Estimate(h, error_var), np.inf)
     return h[-1, 0], error_var[-1]
 
 

@@ -1,6 +1,7 @@
 """Every SIMD path against the baseline and NumPy, on awkward sizes and unaligned buffers."""
 
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -163,9 +164,16 @@ def test_the_filter_per_beam(n_beams, n_pilots, n_users, n_carriers, noise_var):
     def follow(kind=BeamFilter):
         h = unaligned(np.zeros((5, n_carriers, n_beams, n_users), "c8"))
         error_var = np.zeros((5, n_users), "f4")
-        looks = kind(plan, model, n_carriers, (n_beams, 1)).update(Y, 3, h, error_var, np.inf)
+        out = mmimo.Estimate(h, error_var)
+        seen = kind(plan, model, n_carriers, (n_beams, 1)).update(Y, 3, out, np.inf)
         return np.concatenate(
-            [part.ravel() / abs(part).max() for part in (h, error_var, *looks[1:])]
+            [part.ravel() / abs(part).max() for part in (h, error_var, *seen[1:])]
         )
 
-    assert relative_error(on_every_path(follow), follow(NumpyBeamFilter)) < 1e-4
+    with mock.patch("mmimo.estimation.adaptive.beam_filter.SINGLE_PRECISION_SNR", 0):
+        in_double_precision = follow(NumpyBeamFilter)
+    assert relative_error(on_every_path(follow), in_double_precision) < 1e-4
+    if noise_var == 0.1:
+        with mock.patch("numpy.linalg.inv", wraps=np.linalg.inv) as inverse:
+            assert relative_error(follow(NumpyBeamFilter), in_double_precision) < 1e-4
+        assert inverse.call_args.args[0].dtype == np.complex64

@@ -10,9 +10,10 @@ import numpy as np
 
 from mmimo.estimation.data_estimator import adjoint
 
-# The iteration diverges without some noise, so the data's SNR is taken as this at most.
+# The iteration diverges without some noise, so the data's SNR is taken as 25 dB at most.
 HIGHEST_SNR = 300.0
-LEAST_DOUBT = 0.01
+# A decision keeps this share of its variance (-20 dB), so that a wrong one can still be undone.
+MIN_SPREAD = 0.01
 
 
 class Problem(NamedTuple):
@@ -40,10 +41,10 @@ def _trace(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 def soft_decisions(
-    seen: np.ndarray, noise: np.ndarray, levels: np.ndarray
+    equalized: np.ndarray, noise: np.ndarray, levels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each symbol's posterior mean, (F, K, T), and each user's mean variance, (F, K, 1)."""
-    parts = seen.view(np.float32)
+    parts = equalized.view(np.float32)
     if len(levels) == 2:
         mean = levels[1] * np.tanh(parts * (2 * levels[1] / noise))
         variance = levels[1] ** 2 - mean**2
@@ -59,10 +60,10 @@ def soft_decisions(
 class Solver:
     """It starts from the LMMSE estimate of the pilots. ``h`` is (F, M, K).
 
-    ``nudge``, (M, K), moves that start by so many standard deviations of its error.
+    ``offset``, (M, K), moves that start by so many standard deviations of its error.
     """
 
-    def __init__(self, problem: Problem, nudge: np.ndarray | None = None) -> None:
+    def __init__(self, problem: Problem, offset: np.ndarray | None = None) -> None:
         Y, data, pilots, amplitudes, levels = problem
         self._data, self._levels = data.astype(np.complex64), levels.astype(np.float32)
         self._amplitudes = amplitudes.astype(np.float32)[:, None]
@@ -73,8 +74,8 @@ class Solver:
         root = (vectors / np.sqrt(np.maximum(values, 1))[:, None]) @ adjoint(vectors)
         self._h_error = (root @ root).astype(np.complex64)
         self.h = self._from_pilots = (Y @ (pilots @ root @ root)).astype(np.complex64)
-        if nudge is not None:
-            self.h = self.h + (nudge @ root).astype(np.complex64)
+        if offset is not None:
+            self.h = self.h + (offset @ root).astype(np.complex64)
         self._symbols = np.zeros((len(Y), len(amplitudes), data.shape[-1]), np.complex64)
         self._symbol_error = np.broadcast_to(
             self._identity * self._amplitudes**2, self._h_error.shape
@@ -97,19 +98,19 @@ class Solver:
 
         from_data = weight * (symbols @ symbols_h)
         self._h_error = _inverse(self._pilot_precision + from_data)
-        pull = (h - self._from_pilots) @ from_data + residual @ symbols_h
-        self.h = self._from_pilots + pull @ self._h_error
+        gradient = (h - self._from_pilots) @ from_data + residual @ symbols_h
+        self.h = self._from_pilots + gradient @ self._h_error
         precision = weight * (h_h @ h)
         self._detect(precision, precision @ symbols + h_h @ residual)
 
     def _scaled_residual(self) -> tuple[np.ndarray, np.ndarray]:
         data, h, symbols = self._data, self.h, self._symbols
-        echo = _trace(adjoint(h) @ h, self._symbol_error) / data.shape[1]
-        echo += _trace(self._h_error, symbols @ adjoint(symbols)) / data.shape[2]
+        onsager = _trace(adjoint(h) @ h, self._symbol_error) / data.shape[1]
+        onsager += _trace(self._h_error, symbols @ adjoint(symbols)) / data.shape[2]
         residual = data - h @ symbols
         if self._damped:
-            residual += echo * self._damped[0]
-        expected = self._noise + echo + _trace(self._h_error, self._symbol_error)
+            residual += onsager * self._damped[0]
+        expected = self._noise + onsager + _trace(self._h_error, self._symbol_error)
         parts = residual.view(np.float32)
         measured = np.einsum("fmt,fmt->f", parts, parts)[:, None, None] / data[0].size
         weight = 1 / np.maximum(expected, measured)
@@ -123,11 +124,12 @@ class Solver:
         error = _inverse(precision + self._site_precision * self._identity)
         variance = _diagonal(error)
         noise = 1 / np.maximum(1 / variance - self._site_precision, 1e-9)
-        seen = noise * (error @ (shift + self._site_shift) / variance - self._site_shift)
-        mean, doubt = soft_decisions(seen, noise, self._levels)
-        doubt = np.clip(doubt, LEAST_DOUBT * np.minimum(noise, 1), noise / (1 + 0.1 * noise))
-        self._site_precision = 1 / doubt - 1 / noise
-        self._site_shift = mean / doubt - seen / noise
+        equalized = noise * (error @ (shift + self._site_shift) / variance - self._site_shift)
+        mean, spread = soft_decisions(equalized, noise, self._levels)
+        # The upper limit keeps the site's precision at 0.1 or more.
+        spread = np.clip(spread, MIN_SPREAD * np.minimum(noise, 1), noise / (1 + noise / 10))
+        self._site_precision = 1 / spread - 1 / noise
+        self._site_shift = mean / spread - equalized / noise
         error = _inverse(precision + self._site_precision * self._identity)
         self._symbols = (amplitudes * error) @ (shift + self._site_shift)
         self._symbol_error = error * products

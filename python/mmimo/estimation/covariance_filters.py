@@ -10,8 +10,10 @@ from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.plan import PilotPlan
 
+# 512 MB of covariances, and a joint matrix of 256 MB.
 MAX_COVARIANCE_ELEMENTS = 1 << 25
 MAX_JOINT_SIZE = 4096
+# Diagonal loading, as a share of the trace: 110 dB down, it keeps the inverses finite.
 LEAST_NOISE_SHARE = 1e-11
 
 

@@ -10,8 +10,10 @@ from mmimo.link.constellations import axis_levels
 from mmimo.plan import PilotPlan
 
 MAX_ITERATIONS = 1000
+# The share of each step that is taken. Undamped, the iteration oscillates.
 DAMPING = 0.8
-NUDGE = 0.12
+# How far the second start lies from the first, in standard deviations of the LMMSE error.
+START_OFFSET = 0.12
 
 
 class DataAidedEstimator(DataEstimator):
@@ -37,10 +39,10 @@ class DataAidedEstimator(DataEstimator):
         self, Y: np.ndarray, data: np.ndarray, pilots: np.ndarray, amplitudes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         problem = Problem(Y, data, pilots, amplitudes, self._levels)
-        nudge = complex_normal(
-            generator(0, Stream.SECOND_START), (self.n_antennas, len(amplitudes)), NUDGE**2
+        offset = complex_normal(
+            generator(0, Stream.SECOND_START), (self.n_antennas, len(amplitudes)), START_OFFSET**2
         )
-        first, second = Solver(problem), Solver(problem, nudge)
+        first, second = Solver(problem), Solver(problem, offset)
         lmmse, lmmse_error = first.h, first.error_var
         if self.n_antennas < len(amplitudes):  # the symbols cannot be told apart
             return lmmse, lmmse_error
@@ -49,6 +51,6 @@ class DataAidedEstimator(DataEstimator):
             second.step(DAMPING)
         change = (first.h + second.h) / 2 - lmmse
         disagreement = (abs(first.h - second.h) ** 2).mean(axis=1)
-        trust = np.maximum(1 - disagreement / (2 * (abs(change) ** 2).mean(axis=1) + 1e-30), 0)
+        shrinkage = np.maximum(1 - disagreement / (2 * (abs(change) ** 2).mean(axis=1) + 1e-30), 0)
         error = (first.error_var + second.error_var) / 2 + disagreement
-        return lmmse + trust[:, None] * change, np.minimum(error, lmmse_error)
+        return lmmse + shrinkage[:, None] * change, np.minimum(error, lmmse_error)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmimo.estimation.estimator import Estimator
 
+# A megabyte of data at a time, which stays in the cache.
 BATCH_SAMPLES = 1 << 17
 
 
@@ -44,12 +45,10 @@ class DataEstimator(Estimator):
         amplitudes = np.sqrt(plan.data_powers[users]) * (roots / deviation)
         hops = np.repeat(plan.rotations_from(first_frame, len(Y))[:, users], Y.shape[1], axis=0)
         Y, data, h, error_var = (x.reshape(-1, *x.shape[2:]) for x in (Y, data, h, error_var))
-        wild, step = self._fault_level, max(BATCH_SAMPLES // data[0].size, 1)
+        fault, step = self._fault_level, max(BATCH_SAMPLES // data[0].size, 1)
         for start in range(0, len(Y), step):
             rows = np.arange(start, min(start + step, len(Y)))
-            good = (abs(Y[rows]) < wild).all(axis=(1, 2)) & (abs(data[rows]) < wild).all(
-                axis=(1, 2)
-            )
+            good = (abs(np.concatenate([Y[rows], data[rows]], axis=2)) < fault).all(axis=(1, 2))
             h[rows[~good]] = np.nan
             if (rows := rows[good]).size:
                 known, unknown = (x[rows].astype(complex) / deviation for x in (Y, data))

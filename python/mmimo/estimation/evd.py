@@ -41,5 +41,5 @@ def _error(energies: np.ndarray, powers: np.ndarray, n_antennas: int, n_symbols:
     coupling = powers**2 / n_antennas + np.outer(powers, powers) / n_symbols
     shares = coupling / (np.subtract.outer(powers, powers) ** 2 + coupling)
     np.fill_diagonal(shares, 0)
-    astray = shares.sum(axis=1) + (1 + 1 / (n_antennas * powers)) / (n_symbols * powers)
-    return np.minimum(astray / (1 + astray) + 1 / (1 + n_antennas * energies), 1)
+    leakage = shares.sum(axis=1) + (1 + 1 / (n_antennas * powers)) / (n_symbols * powers)
+    return np.minimum(leakage / (1 + leakage) + 1 / (1 + n_antennas * energies), 1)

@@ -8,6 +8,7 @@ from mmimo.core.kernel import native
 from mmimo.estimation.estimator import Estimator
 from mmimo.plan import PilotPlan
 
+# The combiners of a whole hopping period are kept if they fit into 32 MB.
 MAX_SCHEDULE_ELEMENTS = 1 << 22
 
 

@@ -20,6 +20,7 @@ FORMS: dict[str, type[dense.CovarianceFilter] | None] = {
     "full": dense.FullWeights,
     "joint": dense.JointLmmse,
 }
+# Frames between fits of the full covariances. The interval doubles from the first to the longest.
 FIRST_REFRESH, LONGEST_REFRESH = 128, 1024
 
 

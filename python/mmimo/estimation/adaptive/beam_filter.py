@@ -1,94 +1,111 @@
 """A Kalman filter for each beam and user. The loop over frames is the kernel's."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.beams import to_antennas, to_beams
-from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
-from mmimo.estimation.adaptive.model import ChannelModel
+from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
+from mmimo.estimation.adaptive.model import ChannelModel, reflections
+from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
+# The kernel's kBeamGroup: the lanes of the widest SIMD vector.
 BEAM_GROUP = 16
-# Up to this ratio of a beam's pilot energy to the noise, single precision loses nothing.
+# Up to this ratio of a beam's pilot energy to the noise, 43 dB, single precision loses nothing.
 SINGLE_PRECISION_SNR = 2e4
 
 
-class BeamFilter(ChannelFilter):
-    """``mean`` is (S, state, real or imaginary, K, beams); ``covariance`` is (3, K, beams)."""
+class KernelFilter(NamedTuple):
+    """The struct ``BeamFilter`` of include/mmimo/beam_filter.h, which explains each field."""
 
-    _setting: tuple[np.ndarray, np.ndarray, np.ndarray] | None
+    carrier_stride: int
+    input_scale: float
+    output_scales: np.ndarray
+    pilots: np.ndarray
+    reflections: np.ndarray
+    rotations: np.ndarray
+    amplitudes: np.ndarray
+    white_power: np.ndarray
+    mean: np.ndarray
+    covariance: np.ndarray
+
+
+class BeamFilter(ChannelFilter):
+    """With user k's predicted channel m_k and its variance d_k in a beam, and y that beam's row,
+
+        S = X diag(d) X^H + I       v_k = (y - m X^H) S^-1 x_k      q_k = x_k^H S^-1 x_k
+        h_k = m_k + d_k v_k         error_k = d_k - d_k^2 q_k       observation_k = m_k + v_k / q_k
+
+    The correlation between users' errors is dropped after each frame.
+
+    Attributes:
+        mean: (S, state, real or imaginary, K, padded beams).
+        covariance: the elements 00, 01 and 11 of P; (3, K, padded beams).
+    """
+
+    _kernel_filter: KernelFilter | None
 
     def __init__(
         self, plan: PilotPlan, model: ChannelModel, n_carriers: int, shape: tuple[int, int]
     ) -> None:
         super().__init__(plan, model, n_carriers)
-        self.shape = shape
-        self._n_beams = shape[0] * shape[1]
-        self._take_prior(model)
-        self.mean = np.zeros((n_carriers, 2, *self.prior.shape))
-        self.covariance = np.zeros((3, *self.prior.shape[1:]))
-        self.covariance[::2] = 1
+        self.shape, self._n_beams = shape, model.power.shape[1]
+        self._amplitudes = self._padded(np.sqrt(model.correlated_power))
+        self.mean = np.zeros((n_carriers, 2, 2, *self._amplitudes.shape))
+        self.covariance = np.multiply.outer([1.0, 0, 1], np.ones_like(self._amplitudes))
 
-    def _take_prior(self, model: ChannelModel) -> None:
-        self.model, self._setting = model, None
+    def _padded(self, values: np.ndarray) -> np.ndarray:
         # An odd number of groups, or all users' rows would compete for the same cache sets.
         padded = (-(-self._n_beams // BEAM_GROUP) | 1) * BEAM_GROUP
-        self.prior = np.ones((2, len(model.power), padded))
-        self.prior[0, :, : self._n_beams] = np.sqrt(model.steady_power)
-        self.prior[1, :, : self._n_beams] = model.power - model.steady_power
+        return np.pad(values, ((0, 0), (0, padded - self._n_beams)), constant_values=1)
 
-    def update(
-        self, Y: np.ndarray, first: int, h: np.ndarray, error_var: np.ndarray, most_excess: float
-    ) -> Looks:
-        looks = self.empty_looks(first, len(Y))
-        beams, hops = to_beams(Y, self.shape), self.plan.rotations_from(first, len(Y))
-        done = self.run(beams, hops, h, error_var, looks, most_excess)
-        if done:
-            antennas = to_antennas(h[:done], self.shape)
-            if not np.may_share_memory(antennas, h):
-                h[:done] = antennas
-        return looks.head(done)
+    def update(self, Y: np.ndarray, first: int, out: Estimate, max_nis: float) -> Observations:
+        observations = self.empty_observations(first, len(Y))
+        filter_ = self._kernel_filter = self._kernel_filter or self._for_kernel()
+        hops = self.plan.rotations_from(first, len(Y)).astype(filter_.pilots.dtype)
+        run = self.frame_loop()
+        done = run(filter_, to_beams(Y, self.shape), hops, out, observations, max_nis)
+        antennas = to_antennas(out.h[:done], self.shape)
+        if not np.may_share_memory(antennas, out.h):
+            out.h[:done] = antennas
+        return observations.head(done)
 
-    def run(
-        self,
-        beams: np.ndarray,
-        hops: np.ndarray,
-        h: np.ndarray,
-        error_var: np.ndarray,
-        looks: Looks,
-        most_excess: float,
-    ) -> int:
-        """``update``, all in the beam domain. Returns the number of frames done."""
-        if self._setting is None:
-            self._setting = self._choose_precision()
-        pilots, turns, prior = self._setting
-        return native.filter_beams(
-            *(beams, hops.astype(pilots.dtype), self.plan.noise_var**-0.5, self.roots, pilots),
-            *(self.model.reflections, turns, prior, self.mean, self.covariance),
-            *(h, error_var, *looks[1:], self.look_stride, most_excess),
-        )
+    def frame_loop(self) -> Callable[..., int]:
+        """``update`` in the beam domain. The benchmark puts NumPy in its place."""
+        return native.filter_beams
 
-    def _choose_precision(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        snr = ((abs(self.pilots) ** 2).sum(axis=0) @ self.model.power).max()
+    def _for_kernel(self) -> KernelFilter:
+        model = self.model
+        snr = ((abs(self.pilots) ** 2).sum(axis=0) @ model.power).max()
         real, complex_ = ("f4", "c8") if snr < SINGLE_PRECISION_SNR else ("f8", "c16")
         self.mean, self.covariance = self.mean.astype(real), self.covariance.astype(real)
-        return (
-            self.pilots.astype(complex_),
-            self.model.turns.astype(complex_),
-            self.prior.astype(real),
+        return KernelFilter(
+            carrier_stride=self.carrier_stride,
+            input_scale=self.plan.noise_var**-0.5,
+            output_scales=self.root_gains,
+            pilots=self.pilots.astype(complex_, order="C"),
+            reflections=reflections(model.log_poles),
+            rotations=np.exp(1j * model.rotation).astype(complex_),
+            amplitudes=self._amplitudes.astype(real),
+            white_power=self._padded(model.power - model.correlated_power).astype(real),
+            mean=self.mean,
+            covariance=self.covariance,
         )
 
     def use_pilots(self, plan: PilotPlan) -> None:
         super().use_pilots(plan)
-        self._setting = None
+        self._kernel_filter = None
 
     def coast(self, frames: int) -> None:
         step = self.model.transition(frames)
-        turn = np.exp(1j * self.model.rotation * frames)[:, None]
-        mean = np.einsum("kij,sjkm->sikm", step, self._complex_mean()) * turn
+        rotation = np.exp(1j * self.model.rotation * frames)[:, None]
+        mean = np.einsum("kij,sjkm->sikm", step, self._complex_mean()) * rotation
         self.mean[:, :, 0], self.mean[:, :, 1] = mean.real, mean.imag
-        known = np.eye(2)[..., None, None] - self.covariance[[[0, 1], [1, 2]],]
-        known = np.einsum("kia,abkm,kjb->ijkm", step, known, step)
+        p00, p01, p11 = self.covariance
+        known = np.einsum("kia,abkm,kjb->ijkm", step, [[1 - p00, -p01], [-p01, 1 - p11]], step)
         self.covariance[...] = 1 - known[0, 0], -known[0, 1], 1 - known[1, 1]
 
     def forget(self, users: np.ndarray) -> None:
@@ -99,18 +116,17 @@ class BeamFilter(ChannelFilter):
         self.mean *= factors[:, None]
 
     def set_model(self, model: ChannelModel) -> None:
-        """With r the old power over the new, both are multiplied by (I + (r - 1) P)^-1."""
-        old = self.prior[0]
-        self._take_prior(model)
-        root = old / self.prior[0]
+        old, self._amplitudes = self._amplitudes, self._padded(np.sqrt(model.correlated_power))
+        self.model, self._kernel_filter = model, None
+        root = old / self._amplitudes
         p00, p01, p11 = self._proper_covariance()
+        # R^(1/2) W by the adjugate: a batched solver takes ten times as long.
         change = root**2 - 1
-        i00, i01, i11 = 1 + change * p11, -change * p01, 1 + change * p00
-        scale = root / (i00 * i11 - i01**2)
-        i00, i01, i11 = i00 * scale, i01 * scale, i11 * scale
-        level, slope = self.mean[:, 0], self.mean[:, 1]
-        level[...], slope[...] = i00 * level + i01 * slope, i01 * level + i11 * slope
-        self.covariance[...] = i00 * p00 + i01 * p01, i00 * p01 + i01 * p11, i01 * p01 + i11 * p11
+        adjugate = np.array([1 + change * p11, -change * p01, 1 + change * p00])
+        w00, w01, w11 = adjugate * (root / (adjugate[0] * adjugate[2] - adjugate[1] ** 2))
+        z0, z1 = self.mean[:, 0], self.mean[:, 1]
+        z0[...], z1[...] = w00 * z0 + w01 * z1, w01 * z0 + w11 * z1
+        self.covariance[...] = w00 * p00 + w01 * p01, w00 * p01 + w01 * p11, w01 * p01 + w11 * p11
         self.covariance *= root
 
     def _proper_covariance(self) -> np.ndarray:
@@ -122,11 +138,11 @@ class BeamFilter(ChannelFilter):
         return covariance / np.maximum(middle + radius + lift, 1)
 
     def combined(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        first, second = weights.T[..., None]
+        w0, w1 = weights.T[..., None] * self._amplitudes
         mean = self._complex_mean()
-        value = (first * mean[:, 0] + second * mean[:, 1]) * self.prior[0]
+        value = w0 * mean[:, 0] + w1 * mean[:, 1]
         p00, p01, p11 = self.covariance
-        error = (first**2 * p00 + 2 * first * second * p01 + second**2 * p11) * self.prior[0] ** 2
+        error = w0**2 * p00 + 2 * w0 * w1 * p01 + w1**2 * p11
         beams = np.ascontiguousarray(value[..., : self._n_beams].swapaxes(1, 2))
         return to_antennas(beams, self.shape), error[:, : self._n_beams].mean(axis=1)
 

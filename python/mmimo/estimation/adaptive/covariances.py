@@ -6,9 +6,9 @@ from mmimo.estimation.adaptive.beams import to_antennas, to_beams
 from mmimo.estimation.covariance_filters import positive_part
 from mmimo.plan import PilotPlan
 
-# A correlation counts by itself from this many times the power that chance gives it.
+# A correlation counts by itself from this many times its variance, which chance passes once in 400.
 THRESHOLD = 6.0
-# Frames go to one of two sums in runs of this length. The sums' difference measures chance.
+# Frames go to one of two sums in runs of this length. Their difference measures the variance.
 RUN = 64
 
 
@@ -47,9 +47,9 @@ class CovarianceLearner:
         self._sums, self._counts = self._sums / 2, self._counts / 2
         sample, scale = (first + second) / 2, (power + 1)[:, :, None] * (power + 1)[:, None, :]
         strength = abs(sample) ** 2 / scale + 1e-30
-        chance = (abs(first - second) ** 2 / (4 * scale)).mean(axis=(1, 2), keepdims=True)
-        together = 1 - chance / strength.mean(axis=(1, 2), keepdims=True)
-        beams = sample * np.maximum(np.maximum(1 - THRESHOLD * chance / strength, together), 0)
+        variance = (abs(first - second) ** 2 / (4 * scale)).mean(axis=(1, 2), keepdims=True)
+        pooled = 1 - variance / strength.mean(axis=(1, 2), keepdims=True)
+        beams = sample * np.maximum(np.maximum(1 - THRESHOLD * variance / strength, pooled), 0)
         np.einsum("kmm->km", beams)[...] = power
         half = to_antennas(positive_part(beams), self._shape).conj().swapaxes(1, 2)
         return to_antennas(np.ascontiguousarray(half), self._shape)

@@ -4,30 +4,41 @@ import dataclasses
 import math
 from abc import abstractmethod
 from concurrent.futures import Future
+from typing import NamedTuple
 
 import numpy as np
 
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.threads import in_background
-from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
-from mmimo.estimation.adaptive.learner import Learner, Lesson
+from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
+from mmimo.estimation.adaptive.learner import Learner, ModelUpdate
 from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.estimation.estimator import Estimate, Estimator
 from mmimo.plan import PilotPlan
 
-# Until an age: the frames between lessons, and how many of them the learner has for its work.
-# The first lessons matter most, so the filter waits for them if it must.
-INTERVALS = ((64, 8, 2), (256, 16, 8), (512, 32, 24), (math.inf, 128, 120))
-AGE_AFTER_SURPRISE = 64
-HURRIED_FRAMES = 16
-SURPRISE = 3.0
+
+class Stage(NamedTuple):
+    """Up to an age in frames: the frames between model updates, and those that each may take."""
+
+    end: float
+    interval: int
+    delay: int
+
+
+# The first updates matter most, so the filter waits for them if it must.
+STAGES = Stage(64, 8, 2), Stage(256, 16, 8), Stage(512, 32, 24), Stage(math.inf, 128, 120)
+# A frame marks a change if its NIS is over the usual one by CHANGE_NIS + CHANCE_NIS / samples.
+# One sample's NIS is exponential, so chance takes it past 23 once in 10^10 frames.
+CHANGE_NIS, CHANCE_NIS = 3.0, 20.0
+# A user whose gain a new plan moves by more than this is learned anew.
 NEW_GAIN_DB = 1.5
+# After a longer gap, in frames, no model has any memory left.
 LONGEST_GAP = 1 << 20
 
 
 class AdaptiveEstimator(Estimator):
-    """Lessons are taken at fixed frame counts, so results do not depend on timing or chunking."""
+    """Models are updated at fixed frame counts, so results do not depend on timing or chunking."""
 
     has_memory = True
     needs_hopping = True
@@ -38,7 +49,7 @@ class AdaptiveEstimator(Estimator):
 
     @abstractmethod
     def _start(self, n_carriers: int) -> tuple[ChannelFilter, Learner | None]:
-        """A filter that knows nothing yet, and what teaches it."""
+        """A filter that knows nothing yet, and its learner."""
 
     def _flat_model(self) -> ChannelModel:
         return ChannelModel.memoryless(np.ones((self.plan.n_users, self.n_antennas)))
@@ -51,12 +62,12 @@ class AdaptiveEstimator(Estimator):
     def reset(self) -> None:
         self._filter: ChannelFilter | None = None
         self._learner: Learner | None = None
-        self._lesson: Future[Lesson] | None = None
-        self._looks: list[Looks] = []
+        self._update: Future[ModelUpdate] | None = None
+        self._observations: list[Observations] = []
         self._last: Estimate | None = None
         self._age = self._position = 0
-        self._until_event = INTERVALS[0][1]
-        self._usual_excess, self._error_scale = math.inf, 1.0
+        self._until_event = STAGES[0].interval
+        self._usual_nis, self._error_scale = math.inf, 1.0
 
     def set_plan(self, plan: PilotPlan) -> None:
         old = self.plan
@@ -76,7 +87,7 @@ class AdaptiveEstimator(Estimator):
             kept = dataclasses.replace(model, power=power)
             self._filter.set_model(kept if self._separable else ChannelModel.memoryless(power))
             if new.any():
-                self._hurry()
+                self._relearn()
 
     def predict(self, frames_ahead: float) -> Estimate:
         """The channel ``frames_ahead`` after the pilots of the last frame that was estimated.
@@ -100,9 +111,9 @@ class AdaptiveEstimator(Estimator):
         model = filter_.model
         weights = model.predictor(ahead)
         h, error = filter_.combined(weights)
-        unknown = model.power.mean(axis=1) * (1 - model.steady * (weights**2).sum(axis=1))
-        turn = np.exp(1j * model.rotation * ahead)
-        return Estimate(h * (turn * filter_.roots), (error + unknown) * self.plan.gains)
+        unknown = model.power.mean(axis=1) * (1 - model.correlated_share * (weights**2).sum(axis=1))
+        rotation = np.exp(1j * model.rotation * ahead)
+        return Estimate(h * (rotation * filter_.root_gains), (error + unknown) * self.plan.gains)
 
     def _estimate(
         self,
@@ -124,7 +135,8 @@ class AdaptiveEstimator(Estimator):
             count = len(good) if good.all() else int(good.argmin())
             if count:
                 part = slice(done, done + count)
-                count = self._follow(filter_, Y[part], first_frame + done, h[part], errors[part])
+                out = Estimate(h[part], errors[part])
+                count = self._follow(filter_, Y[part], first_frame + done, out)
                 self._until_event -= count
                 done += count
             else:
@@ -151,53 +163,52 @@ class AdaptiveEstimator(Estimator):
             self._filter.coast(frame - self._position)
         return self._filter
 
-    def _follow(
-        self, filter_: ChannelFilter, Y: np.ndarray, first: int, h: np.ndarray, errors: np.ndarray
-    ) -> int:
+    def _follow(self, filter_: ChannelFilter, Y: np.ndarray, first: int, out: Estimate) -> int:
         """Estimates at least one of these frames, and returns how many."""
-        # With few samples in a frame, chance alone gives a large excess.
-        samples = Y.shape[1] * Y.shape[2] * max(min(Y.shape[3], self.plan.active.sum()), 1)
-        most_excess = self._usual_excess * (SURPRISE + 20 / samples)
-        looks = filter_.update(Y, first, h, errors, most_excess)
-        done = len(looks.frames)
-        errors[:done] *= self._error_scale
+        _, n_carriers, n_antennas, n_pilots = Y.shape
+        samples = n_carriers * n_antennas * max(min(n_pilots, self.plan.active.sum()), 1)
+        seen = filter_.update(Y, first, out, self._usual_nis * (CHANGE_NIS + CHANCE_NIS / samples))
+        done = len(seen.frames)
+        out.error_var[:done] *= self._error_scale
         if done and self._learner is not None:
-            self._looks.append(looks)
+            self._observations.append(seen)
         if done == len(Y):
             return done
         # The channel has jumped, or this frame is spoilt. Nothing is learned from it.
         filter_.forget(np.ones(self.plan.n_users, bool))
         frame = slice(done, done + 1)
-        again = filter_.update(Y[frame], first + done, h[frame], errors[frame], math.inf)
-        self._usual_excess = max(1.5 * self._usual_excess, float(again.excess.mean()))
-        self._hurry(done + 1)
+        out = Estimate(out.h[frame], out.error_var[frame])
+        again = filter_.update(Y[frame], first + done, out, math.inf)
+        self._usual_nis = max(1.5 * self._usual_nis, float(again.nis.mean()))
+        self._relearn(done + 1)
         return done + 1
 
     def _learn(self, filter_: ChannelFilter) -> None:
-        """In turn hands looks to the learner, and takes its lesson some frames later."""
-        _, interval, delay = next(stage for stage in INTERVALS if self._age < stage[0])
-        self._until_event = interval - delay
-        if self._lesson is not None:
-            self._take_lesson()
-        elif self._learner is not None and self._looks:
-            looks, self._looks = self._looks, []
-            self._age += sum(len(piece.frames) for piece in looks)
-            arguments = looks, filter_.model, self._age, self._separable
-            self._lesson = in_background(self._learner.learn, *arguments)
-            self._until_event = delay
+        """In turn hands observations to the learner, and takes its update some frames later."""
+        stage = next(stage for stage in STAGES if self._age < stage.end)
+        self._until_event = stage.interval - stage.delay
+        if self._update is not None:
+            self._take_update()
+        elif self._learner is not None and self._observations:
+            seen, self._observations = self._observations, []
+            self._age += sum(len(piece.frames) for piece in seen)
+            learn = self._learner.learn
+            self._update = in_background(learn, seen, filter_.model, self._age, self._separable)
+            self._until_event = stage.delay
 
-    def _take_lesson(self) -> None:
-        if self._lesson is not None and self._filter is not None:
-            lesson, self._lesson = self._lesson.result(), None
-            self._filter.set_model(lesson.model)
-            self._usual_excess, self._error_scale = lesson.usual_excess, lesson.error_scale
+    def _take_update(self) -> None:
+        if self._update is not None and self._filter is not None:
+            update, self._update = self._update.result(), None
+            self._filter.set_model(update.model)
+            self._usual_nis, self._error_scale = update.usual_nis, update.error_scale
 
     def _interrupt(self) -> None:
-        self._take_lesson()
-        self._looks.clear()
+        self._take_update()
+        self._observations.clear()
         if self._learner is not None:
             self._learner.interrupt()
 
-    def _hurry(self, done: int = 0) -> None:
-        self._age, self._error_scale = min(self._age, AGE_AFTER_SURPRISE), 1.0
-        self._until_event = min(self._until_event, HURRIED_FRAMES + done)
+    def _relearn(self, done: int = 0) -> None:
+        """Goes back to the second stage, ``done`` frames from now."""
+        self._age, self._error_scale = min(self._age, int(STAGES[0].end)), 1.0
+        self._until_event = min(self._until_event, STAGES[1].interval + done)

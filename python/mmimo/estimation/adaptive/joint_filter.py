@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
+from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
 from mmimo.estimation.adaptive.model import ChannelModel
+from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
-LEAST_SHARE = 1e-10
+# A smaller share of a sum is lost in rounding.
+MIN_SHARE = 1e-10
 
 
 class JointFilter(ChannelFilter):
-    """``mean`` is (2 K, S M) and ``covariance`` is (2 K, 2 K): first states, then second."""
+    """With the predicted channels m, their K x K covariance D, and y an antenna's row of Y,
+
+        v = X^T (X* D X^T + I)^-1 (y - m X^H)^T        h = m + D v
+
+    ``mean`` is (2 K, S M) and ``covariance`` is (2 K, 2 K): first states, then second.
+    """
 
     def __init__(self, plan: PilotPlan, model: ChannelModel, n_carriers: int) -> None:
         super().__init__(plan, model, n_carriers)
@@ -20,8 +27,8 @@ class JointFilter(ChannelFilter):
         self._step = self._transition(1)
 
     def _transition(self, frames: int) -> np.ndarray:
-        turn = np.exp(1j * self.model.rotation * frames)
-        blocks = self.model.transition(frames) * turn[:, None, None]
+        rotation = np.exp(1j * self.model.rotation * frames)
+        blocks = self.model.transition(frames) * rotation[:, None, None]
         return np.block([[np.diag(blocks[:, i, j]) for j in range(2)] for i in range(2)])
 
     def _advance(self, step: np.ndarray) -> None:
@@ -30,42 +37,40 @@ class JointFilter(ChannelFilter):
         known = step @ (identity - self.covariance) @ step.conj().T
         self.covariance = identity - (known + known.conj().T) / 2
 
-    def update(
-        self, Y: np.ndarray, first: int, h: np.ndarray, error_var: np.ndarray, most_excess: float
-    ) -> Looks:
-        looks = self.empty_looks(first, len(Y))
+    def update(self, Y: np.ndarray, first: int, out: Estimate, max_nis: float) -> Observations:
+        observations = self.empty_observations(first, len(Y))
         n_pilots, n_users = self.pilots.shape
-        amplitude = np.sqrt(self.model.steady_power[:, :1])
-        white = self.model.power[:, 0] - self.model.steady_power[:, 0]
-        noise = np.eye(n_pilots) * (1 + LEAST_SHARE * (abs(self.pilots) ** 2).sum())
+        amplitude = np.sqrt(self.model.correlated_power[:, :1])
+        white = self.model.power[:, 0] - self.model.correlated_power[:, 0]
+        noise = np.eye(n_pilots) * (1 + MIN_SHARE * (abs(self.pilots) ** 2).sum())
         for f, hop in enumerate(self.plan.rotations_from(first, len(Y))):
             self._advance(self._step)
             sent = (self.pilots * hop).conj()
-            with_states = self.covariance[:, :n_users] * amplitude.T
-            prior = amplitude * with_states[:n_users] + np.diag(white)
+            cross_covariance = self.covariance[:, :n_users] * amplitude.T
+            prior = amplitude * cross_covariance[:n_users] + np.diag(white)
             predicted = amplitude * self.mean[:n_users]
-            residual = (
-                Y[f].reshape(-1, n_pilots).T / np.sqrt(self.plan.noise_var) - sent @ predicted
-            )
+            received = Y[f].reshape(-1, n_pilots).T / np.sqrt(self.plan.noise_var)
             matched = np.linalg.solve(sent @ prior @ sent.conj().T + noise, sent).conj().T
-            innovation, precision = matched @ residual, matched @ sent
+            innovation, precision = matched @ (received - sent @ predicted), matched @ sent
             correction = prior @ innovation
 
-            before = prior.diagonal().real
+            variance = prior.diagonal().real
             gained = np.einsum("kj,kj->k", prior @ precision, prior.conj()).real
-            seen = np.clip(gained / before, LEAST_SHARE, 1 - LEAST_SHARE)
-            power = abs(correction) ** 2 / (before * seen.sum())[:, None]
-            looks.excess[f] = power.sum(axis=0).mean()
-            if looks.excess[f, 0] > most_excess:
-                return looks.head(f)
-            h[f] = (predicted + correction).T.reshape(h.shape[1:]) * self.roots
-            error_var[f] = before * (1 - seen) * self.plan.gains
-            values = (predicted + correction / seen[:, None]).reshape(n_users, self.n_carriers, -1)
-            looks.values[f] = values[:, :: self.look_stride].swapaxes(0, 1)
-            looks.noise[f] = (before * (1 - seen) / seen)[:, None]
-            self.mean += with_states @ innovation
-            self.covariance -= with_states @ precision @ with_states.conj().T
-        return looks
+            explained = np.clip(gained / variance, MIN_SHARE, 1 - MIN_SHARE)
+            power = abs(correction) ** 2 / (variance * explained.sum())[:, None]
+            observations.nis[f] = power.sum(axis=0).mean()
+            if observations.nis[f, 0] > max_nis:
+                return observations.head(f)
+            out.h[f] = (predicted + correction).T.reshape(out.h.shape[1:]) * self.root_gains
+            out.error_var[f] = variance * (1 - explained) * self.plan.gains
+            values = (predicted + correction / explained[:, None]).reshape(
+                n_users, self.n_carriers, -1
+            )
+            observations.values[f] = values[:, :: self.carrier_stride].swapaxes(0, 1)
+            observations.noise_var[f] = (variance * (1 - explained) / explained)[:, None]
+            self.mean += cross_covariance @ innovation
+            self.covariance -= cross_covariance @ precision @ cross_covariance.conj().T
+        return observations
 
     def coast(self, frames: int) -> None:
         self._advance(self._transition(frames))
@@ -79,7 +84,7 @@ class JointFilter(ChannelFilter):
         self.mean *= np.tile(factors, 2)[:, None]
 
     def set_model(self, model: ChannelModel) -> None:
-        ratio = np.tile(self.model.steady_power[:, 0] / model.steady_power[:, 0], 2)
+        ratio = np.tile(self.model.correlated_power[:, 0] / model.correlated_power[:, 0], 2)
         swap = np.eye(len(ratio)) + self.covariance * (ratio - 1)
         root = np.sqrt(ratio)[:, None]
         self.mean = root * np.linalg.solve(swap, self.mean)
@@ -88,7 +93,7 @@ class JointFilter(ChannelFilter):
         self._step = self._transition(1)
 
     def combined(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        scaled = weights * np.sqrt(self.model.steady_power[:, :1])
+        scaled = weights * np.sqrt(self.model.correlated_power[:, :1])
         rows = np.hstack([np.diag(column) for column in scaled.T])
         value = (rows @ self.mean).T.reshape(self.n_carriers, -1, len(rows))
         return value, ((rows @ self.covariance) * rows).sum(axis=1).real

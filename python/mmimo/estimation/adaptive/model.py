@@ -1,69 +1,69 @@
-"""What is known of the channel's statistics."""
+"""The statistics that the Kalman filters assume of the channel."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-# Not less, or what the states have seen would be lost in rounding when the share grows.
-LEAST_STEADY_SHARE = 1e-3
-# Two distinct poles that keep next to nothing from one frame to the next.
+# The least correlated share, -30 dB. With less, rounding would lose what the states hold.
+MIN_SHARE = 1e-3
+# Two distinct poles that keep 0.3 % of a channel from one frame to the next.
 NO_MEMORY = np.log([1e-3, 2e-3]).astype(complex)
 
 
 def reflections(log_poles: np.ndarray) -> np.ndarray:
-    """The lattice coefficients (k1, k2) of second-order processes, from their poles; (..., 2)."""
+    """The reflection coefficients (k1, k2) of AR(2) processes, from their poles; (..., 2).
+
+    k1 = (p1 + p2) / (1 + p1 p2) is the correlation at a lag of one frame, and k2 = -p1 p2.
+    """
     poles = np.exp(log_poles)
     product = poles.prod(axis=-1).real
     return np.stack([poles.sum(axis=-1).real / (1 + product), -product], axis=-1)
 
 
 def correlation(log_poles: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """Those processes' correlation at ``lags`` of 0 or more frames, (..., lags)."""
+    """rho(l) = a p1^l + (1 - a) p2^l, with rho(1) = k1, at l >= 0 frames; (..., lags)."""
     poles = np.exp(log_poles)
-    share = (reflections(log_poles)[..., 0] - poles[..., 1]) / (poles[..., 0] - poles[..., 1])
+    a = (reflections(log_poles)[..., 0] - poles[..., 1]) / (poles[..., 0] - poles[..., 1])
     modes = np.exp(log_poles[..., None] * lags)
-    return (modes[..., 1, :] + share[..., None] * (modes[..., 0, :] - modes[..., 1, :])).real
+    return (modes[..., 1, :] + a[..., None] * (modes[..., 0, :] - modes[..., 1, :])).real
 
 
 @dataclass(frozen=True)
 class ChannelModel:
-    """In each beam, a user's channel is a second-order process plus a part new in every frame.
+    """In each beam, a user's channel is an AR(2) process plus a part that is white over frames.
 
-    The process has two states of unit variance: its value, and what the frame before adds to it.
+    Over the root of the plan's gain, with z the process's two states and w white,
+
+        h(f) = sqrt(power share) z_0(f) + sqrt(power (1 - share)) w(f)
+        z(f) = exp(j rotation) [[k1, c1 k2], [c1, -k1 k2]] z(f - 1) + noise,   c1^2 = 1 - k1^2
+
+    This is the normalised lattice form (Gray and Markel, 1975), in which z has covariance I.
 
     Attributes:
         power: of each user and beam, over the plan's gain; (K, M).
-        steady: the process's share of that power, (K,).
-        log_poles: (K, 2).
-        rotation: the process's mean turn in radians per frame, (K,).
+        correlated_share: the process's share of that power, (K,).
+        log_poles: the logarithms of its poles p1 and p2, (K, 2).
+        rotation: its mean Doppler shift in radians per frame, (K,).
     """
 
     power: np.ndarray
-    steady: np.ndarray
+    correlated_share: np.ndarray
     log_poles: np.ndarray
     rotation: np.ndarray
 
     @classmethod
     def memoryless(cls, power: np.ndarray) -> "ChannelModel":
         ones = np.ones(len(power))
-        return cls(power, LEAST_STEADY_SHARE * ones, np.outer(ones, NO_MEMORY), 0 * ones)
+        return cls(power, MIN_SHARE * ones, np.outer(ones, NO_MEMORY), 0 * ones)
 
     @cached_property
-    def steady_power(self) -> np.ndarray:
-        return self.power * self.steady[:, None]
-
-    @cached_property
-    def reflections(self) -> np.ndarray:
-        return reflections(self.log_poles)
-
-    @cached_property
-    def turns(self) -> np.ndarray:
-        return np.exp(1j * self.rotation)
+    def correlated_power(self) -> np.ndarray:
+        return self.power * self.correlated_share[:, None]
 
     def transition(self, frames: int) -> np.ndarray:
         """What ``frames`` frames do to the states, but for the rotation; (K, 2, 2)."""
-        k1, k2 = self.reflections.T
+        k1, k2 = reflections(self.log_poles).T
         c1 = np.sqrt(1 - k1**2)
         step = np.array([[k1, c1 * k2], [c1, -k1 * k2]]).transpose(2, 0, 1)
         return np.linalg.matrix_power(step, frames)
@@ -71,5 +71,5 @@ class ChannelModel:
     def predictor(self, frames: float) -> np.ndarray:
         """The first row of ``transition``, for any fraction of a frame too; (K, 2)."""
         now, next_ = correlation(self.log_poles, np.array([frames, frames + 1])).T
-        k1 = self.reflections[:, 0]
+        k1 = reflections(self.log_poles)[:, 0]
         return np.stack([now, (next_ - k1 * now) / np.sqrt(1 - k1**2)], axis=-1)

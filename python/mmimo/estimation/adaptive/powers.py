@@ -1,87 +1,101 @@
-"""Each user's power in each beam, trusted only as far as there were independent looks."""
+"""Each user's power in each beam, trusted only as far as the observations were independent."""
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-LONGEST_MEMORY = 1000
-# Deviations by which a user's mean power must differ from the plan's gain.
+from mmimo.estimation.adaptive.filter import Observations
+
+# The average's time constant in frames is half the age, and this at most.
+MAX_TIME_CONSTANT = 1000
+# Standard errors by which a user's mean power must differ from the plan's gain.
 SIGNIFICANCE = 2.0
-# Profiles whose geometric mean is this near their mean gain nothing that is worth the risk.
-FLAT = 0.85
-LEAST_POWER = 1e-3
-LAG_SMOOTHING = 7
-# The relative error that the looks' noise variance may have.
-NOISE_DOUBT = 0.3
-# In deviations of a beam's power: where the scale turns logarithmic, and the least power assumed.
-KNEE, FLOOR = 6.0, 0.4
-NOISE_REMOVED = 0.75
+# The relative error that the observations' noise variance may have, about 1 dB.
+NOISE_TOLERANCE = 0.3
+# A profile whose geometric mean is within 0.7 dB of its mean gains nothing that is worth the risk.
+MAX_FLATNESS = 0.85
+# No user is taken as more than 30 dB under its plan's gain, and no beam under its user's mean.
+MIN_POWER = 1e-3
+# A profile is smoothed as log(power + knee). With the knee at this many standard errors of a
+# beam's power, noisy beams are averaged linearly and strong ones in dB.
+KNEE_STANDARD_ERRORS = 6.0
+# The least power of a beam, in standard errors after smoothing. Too low a prior shuts a beam out.
+FLOOR_STANDARD_ERRORS = 0.4
+# The smoother is a Wiener filter on the profile's DFT. It averages that DFT's energy over this many
+# bins of a linear array, or 3 x 3 of a planar one, and subtracts this share of the noise.
+SMOOTHED_BINS = 7
+SUBTRACTED_NOISE = 0.75
 
 
 class PowerLearner:
-    """A weighted mean of |look|^2 - noise. ``shape`` is the array's; None pools all antennas."""
+    """power = sum_f w (|observation|^2 - noise_var) / sum_f w, over a fading window of frames.
+
+    The weight w = 1 / (power + noise_var)^2 is the inverse of each term's variance. ``shape`` is
+    the array's; None pools all antennas.
+    """
 
     def __init__(self, n_users: int, n_beams: int, shape: tuple[int, int] | None) -> None:
         self._shape = shape
         self._sums = np.zeros((3, n_users, n_beams))
+        self._weight, self._weighted_power, self._weighted_noise = self._sums
         self.frames = np.zeros(n_users)
 
     def forget(self, users: np.ndarray) -> None:
         self._sums[:, users] = self.frames[users] = 0
 
-    def add(self, energy: np.ndarray, noise: np.ndarray, power: np.ndarray, age: int) -> None:
-        """``energy`` is |look|^2 and ``noise`` its mean without the user; (F, K, M)."""
-        weights = 1 / (power + noise) ** 2
-        keep = np.exp(-len(energy) * max(1 / LONGEST_MEMORY, 2 / age))
+    def add(self, seen: Observations, power: np.ndarray, age: int) -> None:
+        energy = (seen.values.real**2 + seen.values.imag**2).mean(axis=1)
+        weights = 1 / (power + seen.noise_var) ** 2
+        keep = np.exp(-len(energy) / min(MAX_TIME_CONSTANT, age / 2))
         self._sums *= keep
-        self._sums[0] += np.einsum("fkm,fkm->km", weights, energy - noise)
-        self._sums[1] += weights.sum(axis=0)
-        self._sums[2] += np.einsum("fkm,fkm->km", weights, noise)
+        self._weight += weights.sum(axis=0)
+        self._weighted_power += np.einsum("fkm,fkm->km", weights, energy - seen.noise_var)
+        self._weighted_noise += np.einsum("fkm,fkm->km", weights, seen.noise_var)
         self.frames = keep * self.frames + len(energy)
 
-    def fit(self, power: np.ndarray, repetition: np.ndarray, separable: bool) -> np.ndarray:
-        """The new power, (K, M).
+    def fit(self, power: np.ndarray, fading_variance: np.ndarray, separable: bool) -> np.ndarray:
+        """The new power, (K, M). A user's mean is shrunk towards 1 by the James-Stein rule.
 
         Args:
-            power: the present one.
-            repetition: the relative variance that a mean power has from frames being alike.
-            separable: False if other users leak in the same way into every look.
+            power: the present one. A mean falls by 6 dB from it at most.
+            fading_variance: the relative variance that a mean power has from frames being alike.
+            separable: False if other users leak in the same way into every observation.
         """
-        weighted, weights, _ = self._sums
-        raw = weighted / weights
-        repeated = np.maximum(raw, 0) ** 2 if separable else self.frames[:, None] / weights
-        variance = 1 / weights + repeated * repetition[:, None]
+        raw = self._weighted_power / self._weight
+        fading = np.maximum(raw, 0) ** 2 if separable else self.frames[:, None] / self._weight
+        variance = 1 / self._weight + fading * fading_variance[:, None]
 
         mean = np.ones(len(raw))
         if separable:
-            doubt = SIGNIFICANCE**2 * variance.sum(axis=1) / raw.shape[1] ** 2
+            margin = SIGNIFICANCE**2 * variance.sum(axis=1) / raw.shape[1] ** 2
             # Averaging does not remove an error in the noise that was taken off.
-            doubt += (NOISE_DOUBT * (self._sums[2] / weights).mean(axis=1)) ** 2
+            margin += (NOISE_TOLERANCE * (self._weighted_noise / self._weight).mean(axis=1)) ** 2
             deviation = np.maximum(raw.mean(axis=1), 0) - 1
-            mean += deviation * np.maximum(1 - doubt / np.maximum(deviation**2, 1e-300), 0)
-            mean = np.maximum(mean, np.maximum(power.mean(axis=1) / 4, LEAST_POWER))
+            mean += deviation * np.maximum(1 - margin / np.maximum(deviation**2, 1e-300), 0)
+            mean = np.maximum(mean, np.maximum(power.mean(axis=1) / 4, MIN_POWER))
         profile = np.ones_like(raw) if self._shape is None else self._profile(raw, variance, mean)
         return profile * mean[:, None]
 
     def _profile(self, raw: np.ndarray, variance: np.ndarray, mean: np.ndarray) -> np.ndarray:
-        """Smooths over the beams, on a scale that is logarithmic above the noise. The mean is 1."""
+        """``raw`` smoothed over the beams, with a mean of 1."""
         assert self._shape is not None
-        knee = np.maximum(KNEE * np.median(np.sqrt(variance), axis=1), 0.02 * mean)[:, None]
+        standard_error = np.median(np.sqrt(variance), axis=1)
+        knee = np.maximum(KNEE_STANDARD_ERRORS * standard_error, 0.02 * mean)[:, None]
         lifted = np.maximum(raw, -knee / 2) + knee
         noise = (variance / np.maximum(lifted, knee) ** 2).mean(axis=1)[:, None, None]
         lags = scipy.fft.fft2(np.log(lifted).reshape(-1, *self._shape), norm="ortho")
         energy = abs(lags) ** 2
         energy[:, 0, 0] = noise[:, 0, 0]
-        size = (1, LAG_SMOOTHING, 1) if min(self._shape) == 1 else (1, 3, 3)
+        size = (1, SMOOTHED_BINS, 1) if min(self._shape) == 1 else (1, 3, 3)
         energy = scipy.ndimage.uniform_filter(energy, size, mode="wrap")
-        gain = np.maximum(1 - NOISE_REMOVED * noise / np.maximum(energy, 1e-300), 0)
-        gain[:, 0, 0] = 1
-        smooth = np.exp(scipy.fft.ifft2(lags * gain, norm="ortho").real.reshape(raw.shape)) - knee
-        left = FLOOR * np.sqrt(variance * (gain**2).mean(axis=(1, 2))[:, None])
-        floor = np.minimum(left, knee) + LEAST_POWER * mean[:, None]
-        profile = (smooth + np.sqrt(smooth**2 + 4 * floor**2)) / 2
+        wiener = np.maximum(1 - SUBTRACTED_NOISE * noise / np.maximum(energy, 1e-300), 0)
+        wiener[:, 0, 0] = 1
+        smooth = np.exp(scipy.fft.ifft2(lags * wiener, norm="ortho").real.reshape(raw.shape)) - knee
+        error_left = np.sqrt(variance * (wiener**2).mean(axis=(1, 2))[:, None])
+        floor = np.minimum(FLOOR_STANDARD_ERRORS * error_left, knee) + MIN_POWER * mean[:, None]
+        profile = (smooth + np.hypot(smooth, 2 * floor)) / 2  # a soft max(smooth, 0)
         profile /= profile.mean(axis=1, keepdims=True)
-        heard = self._sums[1].mean(axis=1) > 1e-6
-        if not heard.any() or np.exp(np.log(profile[heard]).mean(axis=1)).mean() > FLAT:
+        heard = self._weight.mean(axis=1) > 1e-6
+        if not heard.any() or np.exp(np.log(profile[heard]).mean(axis=1)).mean() > MAX_FLATNESS:
             return np.ones_like(raw)
         return profile

@@ -57,9 +57,8 @@ def _numeric_places(row: Row) -> tuple[int, ...]:
 
 def _covers(row: Row, shape: tuple[int, ...]) -> bool:
     """Whether the row has text above one of the numbers; a title has it only at the left."""
-    return any(
-        row.cells[place] for place in shape[shape[0] == 0 < shape[-1] :] if place < len(row.cells)
-    )
+    places = [place for place in shape if place > 0] or shape
+    return any(row.cells[place] for place in places if place < len(row.cells))
 
 
 def _is_header(row: Row) -> bool:

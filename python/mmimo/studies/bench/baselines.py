@@ -1,11 +1,14 @@
 """What a competent user would write in NumPy: batched, in single precision where that will do."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from mmimo.estimation.adaptive.beam_filter import BeamFilter
-from mmimo.estimation.adaptive.filter import ChannelFilter, Looks
+from mmimo.estimation.adaptive.beam_filter import BeamFilter, KernelFilter
+from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.estimation.auto import AutoEstimator
+from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
 
@@ -25,71 +28,64 @@ def detect_mmse(
     return ((inverse / bias) @ b_h) @ data
 
 
-class NumpyBeamFilter(BeamFilter):
-    """The kernel's loop over frames, batched over the beams. The tests hold the kernel to it."""
+def filter_beams(
+    f: KernelFilter,
+    received: np.ndarray,
+    hops: np.ndarray,
+    out: Estimate,
+    observations: Observations,
+    max_nis: float,
+) -> int:
+    """The kernel's loop over frames, batched over the beams, in the precision of ``f``.
 
-    def run(
-        self,
-        beams: np.ndarray,
-        hops: np.ndarray,
-        h: np.ndarray,
-        error_var: np.ndarray,
-        looks: Looks,
-        most_excess: float,
-    ) -> int:
-        n_beams, (n_pilots, n_users) = beams.shape[2], self.pilots.shape
-        amplitude, white = self.prior[..., :n_beams]
-        mean = self.mean[:, :, 0, :, :n_beams] + 1j * self.mean[:, :, 1, :, :n_beams]
-        level, slope = mean[:, 0], mean[:, 1]
-        p00, p01, p11 = self.covariance[..., :n_beams]
-        k1, k2 = self.model.reflections.T[..., None]
-        c1, turn = np.sqrt(1 - k1**2), self.model.turns[:, None]
-        outer = (
-            (self.pilots[:, None] * self.pilots.conj()).reshape(-1, n_users).T.copy().view(float)
+    The symbols are those of ``BeamFilter``. The tests hold the kernel to it.
+    """
+    n_beams, (n_pilots, n_users), real = received.shape[2], f.pilots.shape, f.mean.dtype
+    amplitude, white = f.amplitudes[:, :n_beams], f.white_power[:, :n_beams]
+    mean, covariance = f.mean[..., :n_beams], f.covariance[..., :n_beams]
+    z0, z1 = (mean[:, :, 0] + 1j * mean[:, :, 1]).swapaxes(0, 1)
+    p00, p01, p11 = covariance
+    k1, k2 = f.reflections.T[..., None]
+    k1, k2, c1, c2 = (x.astype(real) for x in (k1, k2, np.sqrt(1 - k1**2), np.sqrt(1 - k2**2)))
+    rotation, scales = f.rotations[:, None], f.output_scales.astype(real)
+    outer = (f.pilots[:, None] * f.pilots.conj()).reshape(-1, n_users).T.copy().view(real)
+    done = 0
+    for y, hop in zip(received, hops[..., None], strict=True):
+        z0, z1 = rotation * (k1 * z0 + c1 * k2 * z1), rotation * (c1 * z0 - k1 * k2 * z1)
+        cross, step = k2 * p01, k2**2 * p11 + c2**2
+        p00, p01, p11 = (
+            k1**2 * p00 + c1**2 * step + 2 * k1 * c1 * cross,
+            k1 * c1 * (p00 - step) + (c1**2 - k1**2) * cross,
+            c1**2 * p00 + k1**2 * step - 2 * k1 * c1 * cross,
         )
-        done = 0
-        for received, hop in zip(beams, hops[..., None], strict=True):
-            level, slope = (
-                turn * (k1 * level + c1 * k2 * slope),
-                turn * (c1 * level - k1 * k2 * slope),
-            )
-            cross, step = k2 * p01, k2**2 * p11 + 1 - k2**2
-            p00, p01, p11 = (
-                k1**2 * p00 + c1**2 * step + 2 * k1 * c1 * cross,
-                k1 * c1 * (p00 - step) + (c1**2 - k1**2) * cross,
-                c1**2 * p00 + k1**2 * step - 2 * k1 * c1 * cross,
-            )
-            prior, predicted = amplitude**2 * p00 + white, amplitude * level
-            total = (prior.T @ outer).view(complex).reshape(-1, n_pilots, n_pilots)
-            inverse = np.linalg.inv(total + np.eye(n_pilots))
-            precision = np.maximum(
-                outer @ inverse.reshape(n_beams, -1).view(float).T, 1e-12 / prior
-            )
-            expected = (predicted * hop.conj()).swapaxes(1, 2) @ self.pilots.conj().T
-            residual = (received * self.plan.noise_var**-0.5 - expected).swapaxes(0, 1)
-            innovation = ((residual @ inverse).swapaxes(0, 1) @ self.pilots).swapaxes(1, 2) * hop
+        d, m = amplitude**2 * p00 + white, amplitude * z0
+        S = (d.T @ outer).view(hop.dtype).reshape(-1, n_pilots, n_pilots)
+        inverse = np.linalg.inv(S + np.eye(n_pilots, dtype=real))
+        q = np.maximum(outer @ inverse.reshape(n_beams, -1).view(real).T, 1e-12 / d)
+        residual = np.multiply(y, f.input_scale, dtype=hop.dtype)
+        residual -= (m * hop.conj()).swapaxes(1, 2) @ f.pilots.conj().T
+        v = ((residual.swapaxes(0, 1) @ inverse).swapaxes(0, 1) @ f.pilots).swapaxes(1, 2) * hop
 
-            seen = prior * precision
-            looks.excess[done] = (prior * abs(innovation) ** 2).mean(axis=0).sum(axis=0) / seen.sum(
-                axis=0
-            )
-            if looks.excess[done].mean() > most_excess:
-                break
-            h[done] = (predicted + prior * innovation).swapaxes(1, 2) * self.roots
-            error_var[done] = (prior * (1 - seen)).mean(axis=1) * self.plan.gains
-            looks.values[done] = (predicted + innovation / precision)[:: self.look_stride]
-            looks.noise[done] = 1 / precision - prior
-            level, slope = (
-                level + amplitude * p00 * innovation,
-                slope + amplitude * p01 * innovation,
-            )
-            weight = amplitude**2 * precision
-            p00, p01, p11 = p00 - weight * p00**2, p01 - weight * p00 * p01, p11 - weight * p01**2
-            done += 1
-        mean = np.stack([level, slope], axis=1)
-        self.mean[:, :, 0, :, :n_beams], self.mean[:, :, 1, :, :n_beams] = mean.real, mean.imag
-        self.covariance[..., :n_beams] = p00, p01, p11
-        return done
+        observations.nis[done] = (d * abs(v) ** 2).mean(axis=0).sum(axis=0) / (d * q).sum(axis=0)
+        if observations.nis[done].mean() > max_nis:
+            break
+        out.h[done] = (m + d * v).swapaxes(1, 2) * scales
+        out.error_var[done] = (d - d**2 * q).mean(axis=1) * scales**2
+        observations.values[done] = (m + v / q)[:: f.carrier_stride]
+        observations.noise_var[done] = 1 / q - d
+        z0, z1 = z0 + amplitude * p00 * v, z1 + amplitude * p01 * v
+        weight = amplitude**2 * q
+        p00, p01, p11 = p00 - weight * p00**2, p01 - weight * p00 * p01, p11 - weight * p01**2
+        done += 1
+    # Without casting, so that a step that slipped into double precision is an error.
+    np.copyto(mean, np.moveaxis(np.array([[z0.real, z0.imag], [z1.real, z1.imag]]), 2, 0), "no")
+    np.copyto(covariance, np.array([p00, p01, p11]), "no")
+    return done
+
+
+class NumpyBeamFilter(BeamFilter):
+    def frame_loop(self) -> Callable[..., int]:
+        return filter_beams
 
 
 class NumpyAutoEstimator(AutoEstimator):
