@@ -54,11 +54,11 @@ class Medium(ABC):
         """(F, K, n) -> (F, M, n or more). Both start ``lead`` samples before their frame."""
 
     def pass_symbols(
-        self, terms: np.ndarray, h: np.ndarray, sent: np.ndarray, first_symbol: int
+        self, terms: np.ndarray, h: np.ndarray, sent: np.ndarray, symbols: np.ndarray
     ) -> np.ndarray:
         """(F, S, K, T) -> (F, S, M, T), as if the prefix held every echo. ``h`` is ``channel``'s.
 
-        ``first_symbol`` counts from the first pilot.
+        ``symbols`` are their T places in the frame, counted from the first pilot.
         """
         return h @ sent
 

@@ -88,18 +88,16 @@ class PathMedium(Medium):
         return h
 
     def pass_symbols(
-        self, terms: np.ndarray, h: np.ndarray, sent: np.ndarray, first_symbol: int
+        self, terms: np.ndarray, h: np.ndarray, sent: np.ndarray, symbols: np.ndarray
     ) -> np.ndarray:
         if self._n_powers == 1:
             return h @ sent
         frame = self.frame
-        starts = frame.pilot_start + frame.symbol_samples * (
-            first_symbol + np.arange(sent.shape[3])
-        )
+        starts = frame.pilot_start + frame.symbol_samples * symbols
         powers = self._powers(starts + (frame.cp_len + frame.symbol_samples - 1) / 2)
         received = np.empty((*h.shape[:3], len(starts)), np.complex64)
-        for row, own, symbols in zip(received, terms, sent, strict=True):
-            weighted = _times_powers(symbols.swapaxes(1, 2), powers, len(symbols))
+        for row, own, values in zip(received, terms, sent, strict=True):
+            weighted = _times_powers(values.swapaxes(1, 2), powers, len(values))
             row[...] = self._filter(own, self._subcarrier_pieces, weighted).swapaxes(1, 2)
         return received
 

@@ -7,13 +7,11 @@ import numpy as np
 
 from mmimo.core import checks
 from mmimo.core.checks import InputError
-from mmimo.core.paper import PAPER_GAINS, PAPER_PILOTS, PAPER_SNR_DB
-from mmimo.design import design_pilots
+from mmimo.core.paper import PAPER_GAINS, PAPER_SNR_DB
 from mmimo.design.designer import METHODS, OPTIONS
 from mmimo.design.iterative import STARTS
 from mmimo.files.gains.meaning import UNITS
 from mmimo.files.gains.reader import DECIMALS, READING_OPTIONS, GainTable, load_gains
-from mmimo.plan import PilotPlan
 
 _DESIGN_OPTIONS = ("method", "hopping", "power_control", *OPTIONS["iterative"])
 
@@ -62,10 +60,17 @@ def gains_from_options(arguments: argparse.Namespace) -> GainTable | None:
 
 
 def request_from_options(
-    arguments: argparse.Namespace, default_gains: np.ndarray = PAPER_GAINS
+    arguments: argparse.Namespace,
+    default_gains: np.ndarray = PAPER_GAINS,
+    n_users: int | None = None,
 ) -> dict[str, Any]:
     """The arguments of ``design_pilots``, but for N. What is not given is as in the paper."""
     gains, powers, names = gains_from_options(arguments) or (default_gains, None, None)
+    if n_users is not None:
+        if n_users > len(gains):
+            raise InputError(f"--users is {n_users}, but {arguments.gains} has only {len(gains)}")
+        gains, names = gains[:n_users], names and names[:n_users]
+        powers = None if powers is None else powers[:n_users]
     if powers is not None and arguments.power is not None:
         raise InputError(
             f"{arguments.gains} has powers, and --power is given too; "
@@ -86,14 +91,6 @@ def request_from_options(
         "seed": arguments.seed,
         **_given(arguments, _DESIGN_OPTIONS),
     }
-
-
-def plan_from_options(
-    arguments: argparse.Namespace, default_gains: np.ndarray = PAPER_GAINS
-) -> PilotPlan:
-    """What is not given is as in the paper."""
-    n_pilots = PAPER_PILOTS if arguments.pilots is None else arguments.pilots
-    return design_pilots(n_pilots=n_pilots, **request_from_options(arguments, default_gains))
 
 
 def _given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:

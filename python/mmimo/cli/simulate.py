@@ -4,155 +4,167 @@ import argparse
 import sys
 from typing import Any
 
-from mmimo.channels import ReplayedChannel, load_channel
-from mmimo.channels.models import MODELS
-from mmimo.cli.plan_options import add_plan_options, given_plan_options, plan_from_options
+import numpy as np
+
+from mmimo.channels.replay import Replayed
+from mmimo.cli import link_options
+from mmimo.cli.impairment_options import add_impairment_options, impairment_options
+from mmimo.cli.link_options import Typed, ofdm_from_options, typed_or
+from mmimo.cli.plan_options import add_plan_options, given_plan_options, request_from_options
 from mmimo.core import checks
 from mmimo.core.checks import InputError
-from mmimo.core.limits import MAX_FRAME_INDEX
+from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_INDEX, MAX_USERS
 from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS
+from mmimo.design import design_pilots
 from mmimo.estimation.registry import ESTIMATORS, methods_that_need_hopping
-from mmimo.frame import FrameFormat
-from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.link.detection import DETECTORS
-from mmimo.link.patterns import DIRECTIONS
 from mmimo.link.precoding import PRECODERS
 from mmimo.plan import PilotPlan
-from mmimo.studies.output import print_json, print_table
+from mmimo.studies import link
+from mmimo.studies.link import OFDM_ANTENNAS, OFDM_FRAMES, Ofdm, within
+from mmimo.studies.output import print_json
+from mmimo.studies.simulation.report import print_report
 
 DEFAULT_FRAMES = 2000
-MODEL_OPTIONS = {"doppler": "time_varying", "spread_deg": "scattering"}
-CLOSED_FORMS = ("lmmse", "conventional", "ls")  # the others' error variance is their own guess
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "What is not given is as in the paper: 32 gains, N = 16, M = 128, 10 dB."
+    parser.epilog = (
+        "What is not given is as in the paper: 32 gains, N = 16, M = 128, 10 dB. With OFDM it is "
+        f"{OFDM_ANTENNAS} antennas, {OFDM_FRAMES} frames, no downlink, and the fewest pilot "
+        f"symbols that give each user {link.VALUES_PER_USER} subcarriers."
+    )
     parser.add_argument("--plan", metavar="FILE", help="a saved plan, in place of a design")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     add_plan_options(parser)
 
     add = parser.add_argument_group("channel").add_argument
-    add("--antennas", type=int, metavar="M", help=f"(default: {PAPER_ANTENNAS}, or the file's)")
+    add("--channel", default="rayleigh", metavar="C", help=link_options.CHANNELS)
+    add("--antennas", type=int, metavar="M", help="of a channel file, the first M")
+    add("--users", type=int, metavar="K", help="the first K of the gains or of a channel file")
     add("--frames", type=int, metavar="F", help=f"(default: {DEFAULT_FRAMES}, or the file's)")
-    models = ", ".join(MODELS[:-1])
-    add("--channel", default="rayleigh", metavar="C", help=f"{models}, or an .npz file")
-    add_shared_options(parser)
+    link_options.add_link_options(parser)
+    link_options.add_data_options(parser)
 
     add = parser.add_argument_group("station").add_argument
     hopping = " and ".join(methods_that_need_hopping())
     add("--estimator", choices=ESTIMATORS, default="lmmse", help=f"{hopping} turn --hopping on")
     add("--detector", choices=DETECTORS, default="mmse")
+    add("--track-phase", action="store_true", help="follow each user's phase through the frame")
     add("--precoder", choices=PRECODERS, default="rzf")
-    add("--downlink", type=int, default=40, metavar="T", help="downlink symbols (40)")
-
-
-def add_shared_options(parser: argparse.ArgumentParser) -> None:
-    """Those that ``sweep`` has too."""
-    add = parser.add_argument_group("simulation").add_argument
-    add("--skip", type=int, default=0, metavar="F", help="first frames to leave out of averages")
-    add("--doppler", type=float, metavar="D", help="cycles per frame, for time_varying (0.01)")
-    add("--spread-deg", type=float, metavar="A", help="angular spread, for scattering (10)")
-    add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="a planar array's")
-    add("--uplink", type=int, default=184, metavar="T", help="uplink data symbols (184)")
-    add("--constellation", choices=CONSTELLATIONS, default="qpsk")
+    add("--downlink", type=int, default=40, action=Typed, metavar="T", help="downlink symbols (40)")
+    add("--guard", type=int, default=0, metavar="T", help="silent symbols after each direction")
+    add_impairment_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    with link_options.naming_flags(arguments):
+        _simulate(arguments)
+
+
+def _simulate(arguments: argparse.Namespace) -> None:
     from mmimo.studies.simulation.flowgraph import Simulation
 
-    channel = {"model": arguments.channel, **model_options(arguments, [arguments.channel])}
-    recorded: Any = None if arguments.channel in MODELS[:-1] else load_channel(arguments.channel)
-    plan = _plan(arguments, recorded)
-    n_antennas, n_frames = _sizes(arguments, plan, recorded)
-    if recorded is not None:
-        channel["model"] = ReplayedChannel(recorded.h, plan.gains)
-    result = Simulation(
+    files = link_options.load_files(arguments, [arguments.channel])
+    recorded = files.get(arguments.channel)
+    channel = link_options.model_options(arguments, [arguments.channel])
+    channel |= impairment_options(arguments)
+    if arguments.users is not None:
+        checks.integer("--users", arguments.users, 1, MAX_USERS)
+    plan, ofdm = (_designed_plan if arguments.plan is None else _saved_plan)(arguments, recorded)
+    n_antennas, n_frames = _sizes(arguments, plan, ofdm, recorded)
+    model = arguments.channel if recorded is None else recorded.part(n_antennas, plan.gains)
+    shape = arguments.array_shape or getattr(model, "array_shape", None)
+    shape = shape and tuple(shape)
+    channel |= {"model": model, "array_shape": shape, "ageing": not arguments.no_ageing}
+    n_uplink = typed_or(arguments, "uplink", link.LTE_SYMBOLS - 1, ofdm)
+    n_downlink = typed_or(arguments, "downlink", 0, ofdm)
+    frame = link.frame_with(ofdm, plan.n_pilots, n_uplink, n_downlink, arguments.guard)
+    simulation = Simulation(
         plan,
-        FrameFormat(plan.n_pilots, arguments.uplink, arguments.downlink),
+        frame,
         n_antennas,
         n_frames,
         estimator=arguments.estimator,
         detector=arguments.detector,
         precoder=arguments.precoder,
         constellation=arguments.constellation,
-        array_shape=arguments.array_shape and tuple(arguments.array_shape),
-        channel=channel,
+        array_shape=shape,
+        track_phase=arguments.track_phase,
+        channel={**channel, "sample_rate": arguments.sample_rate},
         skip=checks.integer("--skip", arguments.skip, 0, n_frames - 1),
         seed=arguments.seed,
-    ).measure()
-    setting = {"antennas": n_antennas, "users": plan.n_users, "pilots": plan.n_pilots}
-    setting |= {name: getattr(plan, name) for name in ("noise_var", "method", "hopping")}
-    result = {**setting, "estimator": arguments.estimator, **result}
+    )
+    link_options.tell_of_files(arguments, files)
+    result: dict[str, Any] = {"antennas": n_antennas, "users": plan.n_users}
+    result |= {"pilots": plan.n_pilots, "ofdm": ofdm and ofdm._asdict()}
+    result |= {name: getattr(plan, name) for name in ("noise_var", "method", "hopping")}
+    result |= {"estimator": arguments.estimator, **simulation.measure()}
     if arguments.json:
         print_json(result)
     else:
-        _print_report(plan, result)
+        print_report(plan, ofdm, result)
 
 
-def model_options(arguments: argparse.Namespace, channels: list[str]) -> dict[str, Any]:
-    """Those that were given, each of which needs its model among ``channels``."""
-    given = {name: x for name in MODEL_OPTIONS if (x := getattr(arguments, name)) is not None}
-    for name in given:
-        if MODEL_OPTIONS[name] not in channels:
-            raise InputError(f"--{name.replace('_', '-')} needs --channel {MODEL_OPTIONS[name]}")
-    return given
+def _saved_plan(
+    arguments: argparse.Namespace, recorded: Replayed | None
+) -> tuple[PilotPlan, Ofdm | None]:
+    if given := given_plan_options(arguments):
+        raise InputError(f"{given[0]} cannot be used with --plan, which fixes the design")
+    plan = PilotPlan.load(arguments.plan)
+    if arguments.users not in (None, plan.n_users):
+        raise InputError(f"--users is {arguments.users}, but the plan has {plan.n_users}")
+    if arguments.wideband not in (None, plan.wideband):
+        raise InputError(
+            f"--wideband cannot change the plan, which is{' not' * (not plan.wideband)} wideband"
+        )
+    names = ("fft_size", "cp_len", "n_subcarriers") if plan.wideband else ()
+    made_for = {name: getattr(plan.band, name) for name in names}
+    channel = recorded or arguments.channel
+    return plan, ofdm_from_options(arguments, channel, wideband=plan.wideband, **made_for)
 
 
-def _plan(arguments: argparse.Namespace, recorded: ReplayedChannel | None) -> PilotPlan:
-    if arguments.plan is not None:
-        if given := given_plan_options(arguments):
-            raise InputError(f"{given[0]} cannot be used with --plan, which fixes the design")
-        return PilotPlan.load(arguments.plan)
+def _designed_plan(
+    arguments: argparse.Namespace, recorded: Replayed | None
+) -> tuple[PilotPlan, Ofdm | None]:
     arguments.hopping |= ESTIMATORS[arguments.estimator].needs_hopping
-    gains = PAPER_GAINS if recorded is None else recorded.gains / recorded.gains.max()
-    return plan_from_options(arguments, gains)
+    ofdm = ofdm_from_options(arguments, recorded or arguments.channel)
+    if recorded is None:
+        gains = np.resize(PAPER_GAINS, arguments.users or PAPER_GAINS.size)
+    else:
+        count = within("--users", arguments.users, recorded.gains.size, arguments.channel)
+        gains = recorded.gains[:count] / recorded.gains[:count].max()
+    request = request_from_options(arguments, gains, arguments.users)
+    n_pilots = arguments.pilots
+    n_pilots = link.usual_pilots(ofdm, len(request["gains"])) if n_pilots is None else n_pilots
+    request |= link.design_options(ofdm, n_pilots, arguments.multipath)
+    return design_pilots(n_pilots=n_pilots, **request), ofdm
 
 
 def _sizes(
-    arguments: argparse.Namespace, plan: PilotPlan, recorded: ReplayedChannel | None
+    arguments: argparse.Namespace, plan: PilotPlan, ofdm: Ofdm | None, recorded: Replayed | None
 ) -> tuple[int, int]:
-    n_antennas, n_frames = PAPER_ANTENNAS, DEFAULT_FRAMES
+    n_antennas, n_frames = (
+        (OFDM_ANTENNAS, OFDM_FRAMES) if ofdm else (PAPER_ANTENNAS, DEFAULT_FRAMES)
+    )
     if recorded is not None:
-        n_frames, n_antennas, n_users = recorded.h.shape
-        if n_users != plan.n_users:
-            raise InputError(f"{arguments.channel} has {n_users} users, the plan {plan.n_users}")
-        if arguments.antennas not in (None, n_antennas):
+        n_antennas, n_frames, n_users = (
+            recorded.n_antennas,
+            recorded.n_frames or 0,
+            recorded.gains.size,
+        )
+        if n_users < plan.n_users or (n_users > plan.n_users and arguments.users is None):
+            cure = f"; --users {plan.n_users} takes its first ones" * (n_users > plan.n_users)
             raise InputError(
-                f"--antennas is {arguments.antennas}, but {arguments.channel} has {n_antennas}"
+                f"{arguments.channel} has {n_users} users, the plan {plan.n_users}{cure} "
+                f"({recorded.description}; --axes sets another order)"
             )
+        if arguments.antennas is not None:
+            checks.integer("--antennas", arguments.antennas, 1, MAX_ANTENNAS)
+            within("--antennas", arguments.antennas, n_antennas, arguments.channel)
     if arguments.frames is not None:
         wanted = checks.integer("--frames", arguments.frames, 1, MAX_FRAME_INDEX)
         if recorded is not None and wanted > n_frames:
             print(f"mmimo: {arguments.channel} has only {n_frames} frames", file=sys.stderr)
         n_frames = wanted if recorded is None else min(wanted, n_frames)
     return n_antennas if arguments.antennas is None else arguments.antennas, n_frames
-
-
-def _print_report(plan: PilotPlan, result: dict[str, Any]) -> None:
-    print(
-        "{antennas} antennas, {users} users, {pilots} pilot symbols ({method}{}), "
-        "estimator {estimator}, {frames_counted} frames\n".format(
-            ", hopping" * plan.hopping, **result
-        )
-    )
-    directions = [name for name in DIRECTIONS if name in result]
-    rows = [
-        [
-            plan.names[user] if plan.names else str(user),
-            f"{plan.gains[user]:.3g}",
-            *(f"{result[key][user]:.4f}" for key in ("nmse", "nmse_theory")),
-            *(f"{result[name]['bit_error_rates'][user]:.4f}" for name in directions),
-        ]
-        for user in map(int, plan.active.nonzero()[0])
-    ]
-    source = "theory" if result["estimator"] in CLOSED_FORMS else "reported"
-    print_table(["user", "gain", "error", source, *(f"{name} BER" for name in directions)], rows)
-    print(
-        "\nWSMSE measured {wsmse:.4f} +- {standard_error:.4f}, {} {wsmse_theory:.4f}; "
-        "the bound for one frame of pilots is {bound:.4f}".format(source, **result)
-    )
-    for name in directions:
-        print(
-            "{}: bit error rate {bit_error_rate:.4f}, {spectral_efficiency:.2f} bit/s/Hz over the "
-            "whole frame, of which its data fills {share:.0%}".format(name, **result[name])
-        )

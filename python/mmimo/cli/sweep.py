@@ -8,14 +8,14 @@ from typing import Any
 
 from tqdm import tqdm
 
-from mmimo.channels import ReplayedChannel, load_channel
-from mmimo.channels.models import MODELS
+from mmimo.channels.clustered import DELAY_SPREAD, MAX_DELAY_SPREAD, MAX_DOPPLER
+from mmimo.channels.replay import Replayed
+from mmimo.cli import link_options
 from mmimo.cli.plan_options import add_gain_options, gains_from_options
-from mmimo.cli.simulate import add_shared_options, model_options
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_SAMPLES, MAX_PILOTS, MAX_USERS
-from mmimo.core.paper import PAPER_PILOTS, PAPER_SNR_DB
+from mmimo.core.paper import PAPER_SNR_DB
 from mmimo.core.threads import usable_cores
 from mmimo.design.designer import METHODS
 from mmimo.estimation.registry import ESTIMATORS, methods_that_need_hopping
@@ -23,6 +23,7 @@ from mmimo.files.tables import write_csv
 from mmimo.files.text import path_name
 from mmimo.link.detection import DETECTORS
 from mmimo.studies.canvas import FORMATS, save_picture
+from mmimo.studies.link import LTE_SYMBOLS
 from mmimo.studies.output import print_json, print_table
 from mmimo.studies.sweep.cluster import run_on_cluster
 from mmimo.studies.sweep.grid import DEFAULT_FRAMES, grid_points
@@ -39,7 +40,7 @@ MAX_PRINTED_ROWS = 60
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "What is not given is as in the paper. The same command resumes a sweep."
+    parser.epilog = "What is not given is as in simulate. The same command resumes a sweep."
     add = parser.add_argument
     add("-o", "--output", required=True, metavar="DIR", help="a folder, or a name ending in .csv")
     add("--json", action="store_true", help="print the rows as JSON")
@@ -55,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     axis("--pilots", type=int, metavar="N", help="pilot symbols in a frame")
     axis("--users", type=int, metavar="K", help="the first K of the gains or of a channel file")
     axis("--antennas", type=int, metavar="M", help="of a channel file, the first M")
-    axis("--channel", metavar="C", help=f"{', '.join(MODELS[:-1])}, or an .npz file")
+    axis("--channel", metavar="C", help=link_options.CHANNELS)
     axis("--estimator", choices=ESTIMATORS, metavar="E", help=", ".join(ESTIMATORS))
     axis("--method", choices=METHODS, metavar="D", help=f"the design: {', '.join(METHODS)}")
 
@@ -65,7 +66,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--hopping", action="store_true", help="for all estimators, not only those that need it")
     add("--detector", choices=DETECTORS, help="also detect the uplink data and count bit errors")
     add("--seed", type=int, default=0, help="for every random choice")
-    add_shared_options(parser)
+    link_options.add_link_options(parser)
+    link_options.add_data_options(parser)
     add_gain_options(parser)
 
     group_of_work = parser.add_argument_group("work")
@@ -76,9 +78,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    with link_options.naming_flags(arguments):
+        _sweep(arguments)
+
+
+def _sweep(arguments: argparse.Namespace) -> None:
     table = _table_name(arguments)
     axes = _axes(arguments)
-    recorded = {name: _load(name) for name in axes["channel"] if name not in MODELS[:-1]}
+    recorded = link_options.load_files(arguments, axes["channel"])
     points = _points(arguments, axes, recorded)
     n_runs = checks.integer("--runs", arguments.runs, 2, MAX_RUNS // len(points))
     if arguments.workers is not None:
@@ -88,8 +95,13 @@ def run(arguments: argparse.Namespace) -> None:
     tasks += [Task(point, number) for point in points for number in range(1, n_runs)]
     table.parent.mkdir(parents=True, exist_ok=True)
     with contextlib.closing(Journal(table.with_suffix(".jsonl"), arguments.fresh)) as journal:
+        link_options.tell_of_files(arguments, recorded)
         _finish(tasks, journal, recorded, arguments)
         rows = [summarise(point, journal.runs(point, n_runs)) for point in points]
+    if any(point.ofdm for point in points):
+        for row, point in zip(rows, points, strict=True):
+            row["subcarriers"] = point.ofdm.n_subcarriers if point.ofdm else 1
+            row["wideband"] = int(bool(point.ofdm and point.ofdm.wideband))
     write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
     varied = [name for name in AXES if len(set(axes[name])) > 1]
     picture = table.with_suffix(f".{arguments.format}")
@@ -120,46 +132,58 @@ def _axes(arguments: argparse.Namespace) -> dict[str, Any]:
         "method": arguments.method or ["optimal"],
         "antennas": counts("antennas", MAX_ANTENNAS) or [None],
         "users": counts("users", MAX_USERS) or [None],
-        "pilots": counts("pilots", MAX_PILOTS) or [PAPER_PILOTS],
+        "pilots": counts("pilots", MAX_PILOTS) or [None],
         "snr_db": snrs or [PAPER_SNR_DB],
     }
 
 
-def _load(name: str) -> Any:
-    if not Path(path_name(name)).exists():
-        models = ", ".join(MODELS[:-1])
-        raise InputError(
-            f"--channel is {name!r}; it must be one of {models}, or a file that exists"
-        )
-    return load_channel(name)
-
-
 def _points(
-    arguments: argparse.Namespace, axes: dict[str, Any], recorded: dict[str, ReplayedChannel]
+    arguments: argparse.Namespace, axes: dict[str, Any], recorded: dict[str, Replayed]
 ) -> list[Point]:
-    frames, given = arguments.frames, model_options(arguments, axes["channel"])
-    least_data = 1 if arguments.detector else 0
+    frames, given = arguments.frames, link_options.model_options(arguments, axes["channel"])
+    fastest = 0.5 if "time_varying" in axes["channel"] else MAX_DOPPLER
     return grid_points(
         axes,
         recorded,
+        {name: _fields_of(name, recorded.get(name), arguments, given) for name in axes["channel"]},
         gains_from_options(arguments),
         frames=None if frames is None else checks.integer("--frames", frames, 1, MAX_FRAMES),
         hopping=ESTIMATORS if arguments.hopping else methods_that_need_hopping(),
         skip=checks.integer("--skip", arguments.skip, 0, MAX_FRAMES),
-        uplink=checks.integer("--uplink", arguments.uplink, least_data, MAX_FRAME_SAMPLES),
         constellation=arguments.constellation,
         detector=arguments.detector,
-        array_shape=arguments.array_shape and tuple(arguments.array_shape),
-        doppler=checks.number("--doppler", given.get("doppler", 0.01), 0, 0.5),
+        doppler=checks.number("--doppler", given.get("doppler", 0.01), 0, fastest),
         spread_deg=checks.number("--spread-deg", given.get("spread_deg", 10.0), 0, 90),
+        ageing=not arguments.no_ageing,
         seed=checks.seed(arguments.seed),
     )
+
+
+def _fields_of(
+    name: str, recorded: Replayed | None, arguments: argparse.Namespace, given: dict[str, Any]
+) -> dict[str, Any]:
+    """Those of a ``Point`` that depend on its channel."""
+    ofdm = link_options.ofdm_from_options(arguments, recorded or name)
+    if arguments.sample_rate is not None and ofdm is None:
+        raise InputError("--sample-rate needs OFDM in a sweep")
+    own = {key: given[key] for key in given if name in link_options.MODEL_OPTIONS[key]}
+    uplink = link_options.typed_or(arguments, "uplink", LTE_SYMBOLS - 1, ofdm)
+    spread = own.get("delay_spread", DELAY_SPREAD)
+    return {
+        "ofdm": ofdm,
+        "uplink": checks.integer(
+            "--uplink", uplink, int(bool(arguments.detector)), MAX_FRAME_SAMPLES
+        ),
+        "multipath": own.get("multipath"),
+        "delay_spread": checks.number("--delay-spread", spread, 0, MAX_DELAY_SPREAD),
+        "array_shape": arguments.array_shape and tuple(arguments.array_shape),
+    }
 
 
 def _finish(
     tasks: list[Task],
     journal: Journal,
-    recorded: dict[str, ReplayedChannel],
+    recorded: dict[str, Replayed],
     arguments: argparse.Namespace,
 ) -> None:
     """Does the runs that the journal lacks."""
@@ -169,13 +193,11 @@ def _finish(
         print(f"mmimo: {done} of {len(tasks)} runs are done already", file=sys.stderr)
     if not missing:
         return
-    arrays = {name: channel.h for name, channel in recorded.items()}
     if arguments.scheduler is None:
-        results = run_locally(missing, arrays, arguments.workers or usable_cores())
+        results = run_locally(missing, recorded, arguments.workers or usable_cores())
     else:
-        results = run_on_cluster(missing, arrays, arguments.scheduler)
-    seconds = 0.1 if sys.stderr.isatty() else 10  # a batch job's log should stay short
-    bar = tqdm(total=len(tasks), initial=done, unit=" runs", leave=False, mininterval=seconds)
+        results = run_on_cluster(missing, recorded, arguments.scheduler)
+    bar = tqdm(total=len(tasks), initial=done, unit=" runs", leave=False, disable=None)
     with contextlib.closing(results), bar:
         for task, outcome in results:
             journal.add(task, outcome)

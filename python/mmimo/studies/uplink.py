@@ -1,67 +1,131 @@
-"""The uplink without GNU Radio: Y = H X^H + noise, the estimate, detection, and their errors."""
+"""The uplink without GNU Radio: Y = H X^H + noise, the estimate, detection, and their errors.
+
+With OFDM it works on the subcarriers. Each symbol meets the channel of its own time, but echoes
+beyond the prefix and leakage between subcarriers are left out. ``array_channel`` has those.
+"""
 
 import time
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from mmimo.channels import Fading
+from mmimo.channels.medium import Medium
 from mmimo.core.randomness import Stream, complex_normal, generator
-from mmimo.estimation import Estimator
+from mmimo.estimation import Estimate, Estimator
 from mmimo.link import constellations, detect, patterns
+from mmimo.link.downlink import stream_order
 
 BATCH_SAMPLES = 1 << 19
+# Of a longer OFDM frame, so many data symbols are simulated, spread evenly. They stand for all.
+MAX_OFDM_DATA_SYMBOLS = 14
 
 
-def received(h: np.ndarray, sent: Any, noise_var: float, rng: np.random.Generator) -> np.ndarray:
-    """``sent``, (F, K, T), through ``h``, (F, M, K), plus noise: (F, M, T)."""
-    clean = h @ np.asarray(sent, np.complex64)
+def with_noise(clean: np.ndarray, noise_var: float, rng: np.random.Generator) -> np.ndarray:
     return clean + complex_normal(rng, clean.shape, noise_var)
 
 
-def measure_uplink(
-    estimator: Estimator,
-    fading: Fading,
-    counted: range,
-    n_data: int,
-    seed: int,
-    detector: str | None = "mmse",
-    constellation: str = "qpsk",
-) -> dict[str, np.ndarray]:
-    """Each user's means over the ``counted`` frames, (K,). ``rate`` is in bits per data symbol."""
-    plan, alphabet = estimator.plan, constellations.points(constellation)
-    n_bits = constellations.bits_per_symbol(constellation)
-    noise, source = generator(seed, Stream.SWEEP_NOISE), generator(seed, Stream.SWEEP_DATA)
-    unseen = generator(seed, Stream.COMPARE_NOISE)
+class UplinkTrial:
+    """One estimator on one medium, whose frame format gives the number of data symbols.
 
-    def send(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        sent = alphabet[rng.integers(len(alphabet), size=(len(h), plan.n_users, n_data))]
-        amplitudes = np.sqrt(plan.data_powers).astype(np.float32)[:, None]
-        return sent, received(h, amplitudes * sent, plan.noise_var, rng)
+    Args:
+        detector: None to measure only the estimate.
+        pilots_at: other pilots than the plan's, as ``PilotPlan.pilots_at``.
+    """
 
-    def score(sent: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, ...]:
-        symbols = detect(estimate.h, data, plan, estimate.error_var, str(detector)).symbols
-        return patterns.score(symbols, sent, n_bits)
+    def __init__(
+        self,
+        estimator: Estimator,
+        medium: Medium,
+        seed: int,
+        detector: str | None = "mmse",
+        constellation: str = "qpsk",
+        pilots_at: Callable[[int], np.ndarray] | None = None,
+    ) -> None:
+        self._estimator, self._medium, self._plan = estimator, medium, estimator.plan
+        self._detector, self._pilots_at = detector, pilots_at or estimator.plan.pilots_at
+        self._alphabet = constellations.points(constellation)
+        self._n_bits = constellations.bits_per_symbol(constellation)
+        streams = Stream.SWEEP_NOISE, Stream.SWEEP_DATA, Stream.COMPARE_NOISE
+        self._noise, self._source, self._unseen = (generator(seed, stream) for stream in streams)
+        frame = medium.frame
+        self._has_ofdm, count = frame.fft_size is not None, frame.n_uplink
+        if self._has_ofdm and not estimator.uses_data:
+            count = min(count, MAX_OFDM_DATA_SYMBOLS)
+        self._data_symbols = frame.n_pilots + (2 * np.arange(count) + 1) * frame.n_uplink // (
+            2 * count or 1
+        )
 
-    # Whatever the estimator, the batches are the same, and so are the draws.
-    width = plan.n_users + plan.n_pilots + n_data
-    step = max(BATCH_SAMPLES // (max(fading.n_antennas, plan.n_users) * width), 1)
-    sums: dict[str, Any] = defaultdict(float)
-    for first in range(0, counted.stop, step):
-        h = fading.draw(min(step, counted.stop - first))
-        pilots = [plan.pilots_at(first + f).conj().T for f in range(len(h))]
-        sent, data = send(source) if n_data and (estimator.uses_data or detector) else (h, None)
-        Y, start = received(h, pilots, plan.noise_var, noise), time.process_time()
-        estimate = estimator.estimate(Y, first, data)
-        scores = {"cpu_seconds": np.full(len(h), (time.process_time() - start) / len(h))}
-        scores["nmse"] = (abs(estimate.h - h) ** 2).mean(axis=1, dtype=float) / plan.gains
-        scores["nmse_reported"] = estimate.error_var / plan.gains
-        if detector and data is not None:
-            wrong_bits, _, scores["rate"] = score(sent, data)
-            scores["bit_error_rate"] = wrong_bits / (n_data * n_bits)
-            if estimator.uses_data:  # an estimate that was fitted to the data flatters their rate
-                scores["rate"] = score(*send(unseen))[2]
-        for name, values in scores.items():
-            sums[name] += values[max(counted.start - first, 0) :].sum(axis=0)
-    return {name: total / len(counted) for name, total in sums.items()}
+    def measure(self, counted: range) -> dict[str, np.ndarray]:
+        """Each user's means over the ``counted`` frames, (K,). The frames start from 0.
+
+        They are ``nmse`` and ``nmse_reported``; with a detector ``bit_error_rate`` and ``rate``, in
+        bits per data symbol; and for all users together the estimator's ``cpu_seconds``.
+        """
+        frame, (n_antennas, _, n_users) = self._medium.frame, self._medium.shape
+        # Whatever the estimator, the batches are the same, and so are the draws.
+        width = (n_users + frame.n_pilots + frame.n_uplink) * frame.n_carriers
+        step = max(BATCH_SAMPLES // (max(n_antennas, n_users) * width), 1)
+        sums: dict[str, Any] = defaultdict(float)
+        self._medium.rewind()
+        for first in range(0, counted.stop, step):
+            count, skipped = min(step, counted.stop - first), max(counted.start - first, 0)
+            # Without OFDM the data of skipped frames is drawn too, as saved sweeps expect.
+            scored = skipped < count or not self._has_ofdm
+            for name, values in self._run(first, count, scored).items():
+                sums[name] += values[skipped:].sum(axis=0)
+        return {name: total / len(counted) for name, total in sums.items()}
+
+    def _run(self, first: int, count: int, scored: bool) -> dict[str, np.ndarray]:
+        plan, terms = self._plan, self._medium.draw(count)
+        h = self._medium.channel(terms)
+
+        def receive(sent: np.ndarray, symbols: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+            sent = np.broadcast_to(sent, (*h.shape[:2], *sent.shape[2:]))
+            return with_noise(
+                self._medium.pass_symbols(terms, h, sent, symbols), plan.noise_var, rng
+            )
+
+        def send_data(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+            shape = *h.shape[:2], plan.n_users, self._data_symbols.size
+            sent = self._alphabet[rng.integers(len(self._alphabet), size=shape)]
+            amplitudes = np.sqrt(plan.data_powers).astype(np.float32)[:, None]
+            return sent, receive(amplitudes * sent, self._data_symbols, rng)
+
+        pilots = np.array([self._pilots_at(first + f) for f in range(count)], np.complex64)
+        pilots = pilots.reshape(count, -1, *pilots.shape[-2:]).conj().swapaxes(2, 3)
+        Y = receive(np.ascontiguousarray(pilots), np.arange(plan.n_pilots), self._noise)
+        detects, uses_data = bool(scored and self._detector), self._estimator.uses_data
+        sent = data = None
+        if self._data_symbols.size and (detects or uses_data):
+            sent, data = send_data(self._source)
+        start = time.process_time()
+        estimate = self._estimate(Y, first, data)
+        scores = {"cpu_seconds": np.full(count, (time.process_time() - start) / count)}
+        if scored:
+            scores["nmse"] = (abs(estimate.h - h) ** 2).mean(axis=(1, 2), dtype=float) / plan.gains
+            scores["nmse_reported"] = estimate.error_var.mean(axis=1, dtype=float) / plan.gains
+        if detects and sent is not None and data is not None:
+            scores["bit_error_rate"], scores["rate"] = self._score(estimate, sent, data)
+            if uses_data:  # an estimate that was fitted to the data flatters their rate
+                scores["rate"] = self._score(estimate, *send_data(self._unseen))[1]
+        return scores
+
+    def _estimate(self, Y: np.ndarray, first: int, data: np.ndarray | None) -> Estimate:
+        """With a subcarrier axis, also where the estimator is to see none."""
+        if self._has_ofdm:
+            return self._estimator.estimate(Y, first, data)
+        h, error_var = self._estimator.estimate(
+            Y[:, 0], first, None if data is None else data[:, 0]
+        )
+        return Estimate(h[:, None], error_var[:, None])
+
+    def _score(self, estimate: Estimate, sent: np.ndarray, data: np.ndarray) -> tuple[Any, Any]:
+        """The bit error rate and the rate, (F, K)."""
+        symbols = detect(
+            estimate.h, data, self._plan, estimate.error_var, str(self._detector)
+        ).symbols
+        got, sent = stream_order(symbols), stream_order(sent)
+        wrong_bits, _, rate = patterns.score(got, sent, self._n_bits)
+        return wrong_bits / (sent.shape[-1] * self._n_bits), rate

@@ -13,7 +13,7 @@ from mmimo.frame import FrameFormat
 from mmimo.link.patterns import Pattern
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_antennas
-from mmimo.studies.uplink import received
+from mmimo.studies.uplink import with_noise
 from mmimo.waveform.uplink import uplink_frames
 
 PAPER_FRAME = FrameFormat(PAPER_PILOTS, 184)
@@ -47,7 +47,7 @@ class Scene:
         symbols = symbols[steps % len(symbols)]
         sent = [uplink_frames(plan, frame, k, 0, symbols[:, k]) for k in range(plan.n_users)]
         h, noise = h[np.minimum(steps, count - steps)], generator(0, Stream.BENCH_NOISE)
-        return received(h, np.stack(sent, axis=1), plan.noise_var, noise)
+        return with_noise(h @ np.stack(sent, axis=1), plan.noise_var, noise)
 
     @property
     def operations(self) -> float:

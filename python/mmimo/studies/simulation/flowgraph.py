@@ -44,6 +44,7 @@ class Simulation(gr.top_block):
         precoder: str = "rzf",
         constellation: str = "qpsk",
         array_shape: tuple[int, int] | None = None,
+        track_phase: bool = False,
         channel: dict[str, Any] | None = None,
         skip: int = 0,
         seed: int = 0,
@@ -59,7 +60,9 @@ class Simulation(gr.top_block):
             return self._probes.setdefault(direction, made)
 
         if frame.n_uplink:
-            station: Any = uplink_receiver(*setting, estimator, detector, **options)
+            station: Any = uplink_receiver(
+                *setting, estimator, detector, track_phase=track_phase, **options
+            )
             estimate, error_var = (station, n_users + 1), (station, n_users + 2)
             self._connect_all(station, probe("uplink"), n_users)
         else:
@@ -67,7 +70,9 @@ class Simulation(gr.top_block):
             station = frame_gatherer(frame, n_antennas)
             estimate, error_var = (estimating, 0), (estimating, 1)
             self.connect(station, estimating)
-        air = array_channel(*setting, seed=seed, **(channel or {}))
+        air = array_channel(
+            *setting, seed=seed, downlink_h=bool(frame.n_downlink), **(channel or {})
+        )
         users = simulated_users(plan, frame, constellation, n_frames=n_frames, seed=seed)
         self._connect_all(users, air, n_users)
         self._connect_all(air, station, n_antennas)
@@ -84,7 +89,7 @@ class Simulation(gr.top_block):
             self.connect(estimate, (sender, n_users))
             self.connect(error_var, (sender, n_users + 1))
             self._connect_all(sender, back, n_antennas)
-            self.connect((air, n_antennas), (back, n_antennas))
+            self.connect((air, n_antennas + 1), (back, n_antennas))
             for user in range(n_users):
                 self.connect((back, user), downlink_receiver(frame, user), (counter, user))
 
@@ -93,8 +98,10 @@ class Simulation(gr.top_block):
             self.connect((source, port), (sink, port))
 
     def measure(self, label: str = "simulating") -> dict[str, Any]:
-        """Runs to the end, with a progress bar on standard error."""
-        with tqdm(total=self._n_frames, desc=label, unit=" frames", leave=False) as bar:
+        """Runs to the end, with a progress bar if standard error is a terminal."""
+        with tqdm(
+            total=self._n_frames, desc=label, unit=" frames", leave=False, disable=None
+        ) as bar:
 
             def show_progress() -> None:
                 bar.update(self._errors.seen - bar.n)

@@ -1,6 +1,7 @@
 """Runs on a Dask cluster, which does a dead worker's runs again on the others."""
 
 import concurrent.futures
+import copy
 import itertools
 import logging
 import warnings
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from mmimo.channels.replay import Replayed
 from mmimo.core.checks import InputError, shown
 from mmimo.studies.sweep.point import Outcome, Task
 from mmimo.studies.sweep.trial import run_trial
@@ -20,7 +22,7 @@ _log = logging.getLogger("mmimo")
 
 
 def run_on_cluster(
-    tasks: Sequence[Task], recorded: Mapping[str, np.ndarray], address: str
+    tasks: Sequence[Task], recorded: Mapping[str, Replayed], address: str
 ) -> Generator[tuple[Task, Outcome], None, None]:
     """Yields the runs as they finish. The workers need gr-mmimo, but none of the files."""
     distributed = _import_distributed()
@@ -30,13 +32,15 @@ def run_on_cluster(
         with warnings.catch_warnings():
             # Scattered data would die with its worker. As a task, the scheduler keeps a copy.
             warnings.filterwarnings("ignore", "Sending large graph|Large object")
-            arrays = {name: client.submit(np.asarray, h) for name, h in recorded.items()}
+            channels = {
+                name: client.submit(copy.copy, recorded[name], pure=False) for name in recorded
+            }
         waiting, running, finished = iter(tasks), {}, distributed.as_completed(loop=client.loop)
 
         def submit(count: int) -> None:
             for task in itertools.islice(waiting, count):
-                array = arrays.get(task.point.channel)
-                future = client.submit(run_trial, task, array, pure=False)
+                channel = channels.get(task.point.channel)
+                future = client.submit(run_trial, task, channel, pure=False)
                 running[future] = task
                 finished.add(future)
 

@@ -9,18 +9,17 @@ from collections.abc import Generator, Mapping, Sequence
 from concurrent import futures
 from multiprocessing.connection import Connection
 
-import numpy as np
-
+from mmimo.channels.replay import Replayed
 from mmimo.studies.sweep.point import Outcome, Task
 from mmimo.studies.sweep.trial import run_trial
 
-_recorded: dict[str, np.ndarray] = {}
+_recorded: dict[str, Replayed] = {}
 
 
 def run_locally(
-    tasks: Sequence[Task], recorded: Mapping[str, np.ndarray], n_workers: int
+    tasks: Sequence[Task], recorded: Mapping[str, Replayed], n_workers: int
 ) -> Generator[tuple[Task, Outcome], None, None]:
-    """Yields the runs as they finish. ``recorded`` has the channel files' arrays, by name."""
+    """Yields the runs as they finish. ``recorded`` has the channels that are files, by name."""
     if min(n_workers, len(tasks)) <= 1:
         for task in tasks:
             yield task, run_trial(task, recorded.get(task.point.channel))
@@ -56,7 +55,7 @@ def _submit(pool: futures.Executor, task: Task) -> futures.Future[Outcome]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _start_worker(recorded: Mapping[str, np.ndarray], lifeline: Connection) -> None:
+def _start_worker(recorded: Mapping[str, Replayed], lifeline: Connection) -> None:
     """The worker ends, in mid-run too, as soon as its parent closes the lifeline or dies."""
 
     def watch() -> None:

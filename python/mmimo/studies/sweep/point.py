@@ -2,11 +2,13 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from mmimo import __version__
+from mmimo.channels.clustered import DELAY_SPREAD
+from mmimo.studies.link import Ofdm
 
 AXES = ("channel", "estimator", "method", "antennas", "users", "pilots", "snr_db")
 
@@ -39,6 +41,12 @@ class Point:
     recording: str | None
     seed: int
     version: str = __version__
+    _: KW_ONLY
+    # These enter the key only where they are not at their default, so older journals still resume.
+    ofdm: Ofdm | None = None
+    multipath: tuple[float, ...] | None = None
+    delay_spread: float = DELAY_SPREAD
+    ageing: bool = True
 
     @property
     def axes(self) -> dict[str, Any]:
@@ -47,8 +55,10 @@ class Point:
     @cached_property
     def key(self) -> str:
         """The name of its runs in the journal. Moving a channel file does not change it."""
-        fields = {**vars(self), "channel": self.recording or self.channel}
-        return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:24]
+        unused = {f.name for f in fields(self) if f.kw_only and getattr(self, f.name) == f.default}
+        named = {name: value for name, value in vars(self).items() if name not in unused}
+        named["channel"] = self.recording or self.channel
+        return hashlib.sha256(json.dumps(named, sort_keys=True).encode()).hexdigest()[:24]
 
     def __str__(self) -> str:
         return ", ".join(f"{name} {value}" for name, value in self.axes.items())

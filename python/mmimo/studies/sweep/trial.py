@@ -7,18 +7,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from mmimo import __version__
-from mmimo.channels import Fading, ReplayedChannel
-from mmimo.channels.models import make_fading
+from mmimo.channels.medium import Medium
+from mmimo.channels.models import make_medium
+from mmimo.channels.replay import Replayed
 from mmimo.core.checks import InputError
 from mmimo.design import design_pilots
 from mmimo.estimation import make_estimator
 from mmimo.plan import PilotPlan
+from mmimo.studies.link import design_options, frame_with
 from mmimo.studies.sweep.point import Outcome, Point, Task
-from mmimo.studies.uplink import measure_uplink
+from mmimo.studies.uplink import UplinkTrial
 
 
-def run_trial(task: Task, recorded: np.ndarray | None) -> Outcome:
-    """``recorded`` is the array of a channel file.
+def run_trial(task: Task, recorded: Replayed | None) -> Outcome:
+    """``recorded`` is the point's channel, if that is a file.
 
     Channel, noise and data follow from the seed and the run's number alone. So the worker does not
     matter, and points that differ only in method, estimator or SNR see the same draws.
@@ -32,11 +34,11 @@ def run_trial(task: Task, recorded: np.ndarray | None) -> Outcome:
     point = task.point
     seed = int(np.random.SeedSequence([point.seed, task.run]).generate_state(1, np.uint64)[0])
     options = {"array_shape": point.array_shape, "constellation": point.constellation}
-    setting = range(point.skip, point.frames), point.uplink, seed, point.detector
     try:
-        plan, fading = _plan(point), _fading(point, recorded, seed)
+        plan, medium = _plan(point), _medium(point, recorded, seed)
         estimator = make_estimator(plan, point.antennas, point.estimator, **options)
-        means = measure_uplink(estimator, fading, *setting, point.constellation)
+        trial = UplinkTrial(estimator, medium, seed, point.detector, point.constellation)
+        means = trial.measure(range(point.skip, point.frames))
     except InputError as error:
         raise InputError(f"at {point}: {error}") from None
     nmse, theory = means["nmse"], means["nmse_reported"]
@@ -55,14 +57,15 @@ def _one_blas_thread() -> None:
 @functools.lru_cache(maxsize=4)
 def _plan(point: Point) -> PilotPlan:
     noise_var = float(np.mean(point.powers)) * 10 ** (-point.snr_db / 10)
-    return design_pilots(
-        point.gains, point.pilots, noise_var, point.powers, point.method, point.hopping, point.seed
-    )
+    options = design_options(point.ofdm, point.pilots, point.multipath)
+    options |= {"method": point.method, "hopping": point.hopping, "seed": point.seed}
+    return design_pilots(point.gains, point.pilots, noise_var, point.powers, **options)
 
 
-def _fading(point: Point, recorded: np.ndarray | None, seed: int) -> Fading:
-    gains = np.array(point.gains)
-    if recorded is not None:
-        return ReplayedChannel(recorded[:, : point.antennas, : point.users], gains)
-    options: dict[str, Any] = {"doppler": point.doppler, "spread_deg": point.spread_deg}
-    return make_fading(point.channel, gains, point.antennas, seed=seed, **options)
+def _medium(point: Point, recorded: Replayed | None, seed: int) -> Medium:
+    gains, frame = np.array(point.gains), frame_with(point.ofdm, point.pilots, point.uplink)
+    model = point.channel if recorded is None else recorded.part(point.antennas, gains)
+    names = "doppler", "spread_deg", "delay_spread", "array_shape", "multipath", "ageing"
+    options: dict[str, Any] = {name: getattr(point, name) for name in names}
+    options["sample_rate"] = point.ofdm and point.ofdm.sample_rate
+    return make_medium(model, frame, gains, point.antennas, seed=seed, **options)
