@@ -30,6 +30,9 @@ scope = {**graph.namespace, "self": types.SimpleNamespace()}
 for block in graph.blocks:
     if block.key.startswith("mmimo_"):
         assert not [m for _, m in block.iter_error_messages() if "not connected" not in m], block
+        if block.key == "mmimo_usrp_array":  # it opens a radio; test_usrp.py makes it
+            print("made elsewhere", block.key)
+            continue
         made = eval(block.templates.render("make"), scope)
         basic = made.to_basic_block()
         for ports, signature, messages in (

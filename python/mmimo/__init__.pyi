@@ -10,6 +10,7 @@ from mmimo.blocks.control.reciprocity_calibrator import (
 from mmimo.blocks.hosts.array_combiner import array_combiner as array_combiner
 from mmimo.blocks.hosts.array_host import array_host as array_host
 from mmimo.blocks.radio.usrp import prepare_radios as prepare_radios
+from mmimo.blocks.radio.usrp_array import usrp_array as usrp_array
 from mmimo.blocks.receive.channel_estimator import channel_estimator as channel_estimator
 from mmimo.blocks.receive.downlink_receiver import downlink_receiver as downlink_receiver
 from mmimo.blocks.receive.frame_gatherer import frame_gatherer as frame_gatherer

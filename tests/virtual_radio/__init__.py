@@ -1,15 +1,17 @@
 """Runs a compiled flowgraph on the radio of virtual_radio.cc, in an empty network namespace."""
 
+import functools
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from air import RATE
+from air import RATE, read_at
 
 TIMEOUT = 60
 NS_PER_TICK = 10**9 // RATE
@@ -23,22 +25,41 @@ def isolation():
     pytest.skip("neither 'unshare -n' nor 'unshare -rn' may make a network namespace here")
 
 
-def build_plugin(folder):
+@functools.cache
+def _compiled():
     code = Path(__file__).with_name("virtual_radio.cc")
     flags = ["-std=c++17", "-Wall", "-Wextra", "-shared", "-fPIC", "-lSoapySDR"]
     compiler = os.environ.get("CXX", "c++")
-    subprocess.run([compiler, code, "-o", folder / "libvirtual.so", *flags], check=True)
+    with tempfile.TemporaryDirectory() as folder:
+        plugin = Path(folder) / "plugin.so"
+        subprocess.run([compiler, code, "-o", plugin, *flags], check=True)
+        return plugin.read_bytes()
+
+
+def build_plugin(folder):
+    (folder / "libvirtual.so").write_bytes(_compiled())
 
 
 class Radio:
-    """One process with a radio of its own, whose clock starts at tick ``epoch``."""
+    """One process with ``boards`` radios of its own, whose clocks start at tick ``epoch``.
 
-    def __init__(self, script, folder, epoch, *options, channels=1, stall=-1):
+    Each has ``channels`` channels, and ``faults`` are the plug-in's device arguments. What it
+    sends leaves ``delay`` samples late, and each burst lacks its last ``tail`` samples.
+    """
+
+    def __init__(
+        self, script, folder, epoch, *options, channels=1, boards=1, delay=0, tail=0, **faults
+    ):
         folder.mkdir()
-        self._folder, self._epoch = folder, epoch
+        self.folder, self._epoch = folder, epoch
+        self._boards, self._delay, self._tail = boards, delay, tail
+        shared = {"channels": channels, "time": epoch * NS_PER_TICK, "stall": -1, **faults}
         # Relative names: a comma in the test's folder would split the arguments.
-        device = f"type=soapy,driver=virtual,serial={folder.name},rx=rx,tx=tx"
-        device += f",channels={channels},time={epoch * NS_PER_TICK},stall={stall}"
+        device = ";".join(
+            f"type=soapy,driver=virtual,serial={folder.name}{b},rx=rx{b},tx=tx{b},events=events{b},"
+            + ",".join(f"{key}={value}" for key, value in shared.items())
+            for b in range(boards)
+        )
         with (folder / "log").open("w") as log:
             self._process = subprocess.Popen(
                 [*isolation(), sys.executable, script, "--device", device, *map(str, options)],
@@ -51,7 +72,12 @@ class Radio:
 
     @property
     def log(self):
-        return (self._folder / "log").read_text()
+        return (self.folder / "log").read_text()
+
+    def events(self, board=0):
+        """The device time in ns of the last event of each name."""
+        lines = (self.folder / f"events{board}").read_text().splitlines()
+        return {name: int(time_ns) for name, time_ns in map(str.split, lines)}
 
     def wait(self):
         try:
@@ -73,27 +99,38 @@ class Radio:
             time.sleep(0.1)
 
     def receive(self, samples, *spans):
-        """Lets it hear those (begin, end) spans of (channels, L) samples. Tick 0 is the epoch."""
-        with (self._folder / "draft").open("wb") as file:
-            for begin, end in spans or [(0, samples.shape[1])]:
-                np.array([(self._epoch + begin) * NS_PER_TICK, end - begin, 0], "i8").tofile(file)
-                np.ascontiguousarray(samples[:, begin:end].T, "c8").tofile(file)
-        (self._folder / "draft").rename(self._folder / "rx")
+        """Lets it hear those (begin, end) spans of (channels, L) samples. Tick 0 is the epoch.
 
-    def bursts(self, epoch=None):
+        A span that begins between two ticks is sampled that far off the grid.
+        """
+        for board, part in enumerate(np.split(samples, self._boards)):
+            with (self.folder / "draft").open("wb") as file:
+                for begin, end in spans or [(0, samples.shape[1])]:
+                    heard = part[:, int(begin) : end]
+                    if fraction := begin % 1:
+                        times = np.arange(heard.shape[1]) + fraction
+                        heard = np.array([read_at(row, times) for row in heard])
+                    time_ns = self._epoch * NS_PER_TICK + round(begin * NS_PER_TICK)
+                    np.array([time_ns, heard.shape[1], 0, len(heard)], "i8").tofile(file)
+                    np.ascontiguousarray(heard.T, "c8").tofile(file)
+            (self.folder / "draft").rename(self.folder / f"rx{board}")
+
+    def bursts(self, epoch=None, channel=0, board=0):
         """(tick since ``epoch``, or its own, samples) of each burst that it has sent in full."""
         epoch = self._epoch if epoch is None else epoch
-        path = self._folder / "tx"
+        path = self.folder / f"tx{board}"
         words = np.fromfile(path, "i8") if path.exists() else []
         bursts, parts, at = [], [], 0
-        while at + 3 <= len(words) and at + 3 + words[at + 1] <= len(words):
-            time_ns, count, ends_burst = words[at : at + 3].tolist()
+        while at + 4 <= len(words) and at + 4 + words[at + 1] * words[at + 3] <= len(words):
+            time_ns, count, ends_burst, channels = words[at : at + 4].tolist()
             assert time_ns % NS_PER_TICK == 0
-            parts.append((time_ns // NS_PER_TICK - epoch, words[at + 3 :][:count].view("c8")))
-            at += 3 + count
+            samples = words[at + 4 :][: count * channels].view("c8")[channel::channels]
+            parts.append((time_ns // NS_PER_TICK - epoch, samples))
+            at += 4 + count * channels
             if ends_burst:
                 samples = np.concatenate([part for _, part in parts])
                 assert parts[-1][0] + count == parts[0][0] + len(samples)
-                bursts.append((parts[0][0], samples))
+                samples[len(samples) - self._tail :] = 0
+                bursts.append((parts[0][0] + self._delay, samples))
                 parts = []
         return bursts

@@ -8,6 +8,13 @@
 //               burst is late because the machine is busy.
 //   stall=N     the host stalls at burst N, which is then late.
 //   channels=M
+//   events=FILE a line for each tuning and each start of the receiver.
+//   model=B210  what that radio does with its master clock, its rate, its chains and its
+//               transmit gain. Any other is ideal in those.
+//   ppb=X       its rate is too high by so many parts in a billion.
+//   forgets=1   like an N3xx, it loses its tuning when the reference changes, and goes on
+//               reporting it. Until it is tuned again it sends and hears nothing.
+//   gps=N       it has a GPSDO, with a fix from the Nth look on.
 //
 // A packet is a Header, then its complex64 samples as (time, channel).
 
@@ -15,11 +22,15 @@
 #include <SoapySDR/Registry.hpp>
 #include <SoapySDR/Time.hpp>
 #include <algorithm>
+#include <array>
 #include <atomic>
 #include <chrono>
+#include <cmath>
 #include <complex>
 #include <cstdint>
 #include <fstream>
+#include <map>
+#include <stdexcept>
 #include <thread>
 
 namespace {
@@ -31,12 +42,26 @@ using SoapySDR::Stream;
 
 constexpr size_t kPacketSamples = 363;  // not a divisor of anything, as on a real link
 constexpr long long kSecond = 1000000000;
+constexpr double kMaxGain = 89.75;
+constexpr double kMaxClock = 61.44e6;
+constexpr int kGpsSecond = 1700000000;  // not the host's time
 
 struct Header {
     int64_t time_ns = 0;
     int64_t count = 0;
     int64_t ends_burst = 0;
+    int64_t channels = 0;
 };
+
+// The master clock that the AD9361's fractional PLL reaches.
+double pll_clock(double wanted) {
+    constexpr double kStep = 40e6 / 2088960;
+    double factor = 32;
+    while (wanted * factor < 672e6) {
+        factor *= 2;
+    }
+    return std::round(wanted * factor / kStep) * kStep / factor;
+}
 
 int time_out(long timeout_us) {
     std::this_thread::sleep_for(std::chrono::microseconds(std::min(timeout_us, 20000L)));
@@ -50,42 +75,133 @@ public:
           n_channels_(std::stoul(args_.at("channels"))),
           stall_(std::stol(args_.at("stall"))),
           now_(std::stoll(args_.at("time"))),
-          tx_(args_.at("tx"), std::ios::binary) {}
+          tx_(args_.at("tx"), std::ios::binary),
+          events_(option("events", "/dev/null")),
+          b210_(option("model", "") == "B210"),
+          looks_until_fix_(std::stol(option("gps", "0"))) {}
 
+    std::string getHardwareKey() const override { return option("model", "virtual"); }
     Kwargs getHardwareInfo() const override { return {{"serial", args_.at("serial")}}; }
     size_t getNumChannels(int) const override { return n_channels_; }
     size_t getStreamMTU(Stream*) const override { return kPacketSamples; }
 
     RangeList getSampleRateRange(int, size_t) const override { return {{1e3, 1e8}}; }
-    void setSampleRate(int, size_t, double rate) override { rate_ = rate; }
-    double getSampleRate(int, size_t) const override { return rate_; }
+    void setSampleRate(int, size_t, double rate) override {
+        asked_rate_ = rate;
+        if (b210_ && automatic_clock_) {
+            clock_ = clock_for(1);
+        }
+    }
+    double getSampleRate(int, size_t) const override {
+        const double rate = (b210_ ? pll_clock(clock_) : clock_) / std::round(clock_ / asked_rate_);
+        return rate * (1 + 1e-9 * std::stod(option("ppb", "0")));
+    }
+    void setMasterClockRate(double rate) override {
+        clock_ = rate;
+        automatic_clock_ = false;
+    }
+    double getMasterClockRate() const override { return clock_; }
+
+    std::vector<std::string> listAntennas(int, size_t) const override { return {"TX/RX", "RX2"}; }
+    void setAntenna(int direction, size_t channel, const std::string& name) override {
+        chains_[{direction, channel}].antenna = name;
+    }
+    std::string getAntenna(int direction, size_t channel) const override {
+        return chains_[{direction, channel}].antenna;
+    }
+
+    std::vector<std::string> listGains(int, size_t) const override { return {"PGA"}; }
+    SoapySDR::Range getGainRange(int direction, size_t, const std::string&) const override {
+        return {0, b210_ && direction == SOAPY_SDR_TX ? kMaxGain : 60, 0.25};
+    }
+    void setGain(int direction, size_t channel, const std::string& name, double gain) override {
+        const double most = getGainRange(direction, channel, name).maximum();
+        chains_[{direction, channel}].gain = std::clamp(gain, 0.0, most);
+    }
+    double getGain(int direction, size_t channel, const std::string&) const override {
+        return chains_[{direction, channel}].gain;
+    }
+
+    void setClockSource(const std::string& source) override {
+        if (source != clock_source_ && option("forgets", "0") == "1") {
+            for (auto& [place, chain] : chains_) {
+                chain.tuned = false;
+            }
+        }
+        clock_source_ = source;
+    }
+    std::string getClockSource() const override { return clock_source_; }
+    void setTimeSource(const std::string& source) override { time_source_ = source; }
+    std::string getTimeSource() const override { return time_source_; }
+
+    std::vector<std::string> listSensors() const override {
+        if (args_.count("gps") == 0) {
+            return {"ref_locked"};
+        }
+        return {"ref_locked", "gps_locked", "gps_time"};
+    }
+    SoapySDR::ArgInfo getSensorInfo(const std::string& name) const override {
+        SoapySDR::ArgInfo info;
+        info.type = name == "gps_time" ? SoapySDR::ArgInfo::INT : SoapySDR::ArgInfo::BOOL;
+        return info;
+    }
+    // The reference locks long before there is a fix, and until then the GPSDO's time is wrong.
+    std::string readSensor(const std::string& name) const override {
+        if (name == "gps_time") {
+            return std::to_string(looks_until_fix_ > 0 ? 0 : kGpsSecond + int{pulse_step_ == 0});
+        }
+        return name == "ref_locked" || --looks_until_fix_ <= 0 ? "true" : "false";
+    }
 
     std::vector<std::string> listFrequencies(int, size_t) const override { return {"RF"}; }
     RangeList getFrequencyRange(int, size_t, const std::string&) const override {
         return {{1e6, 6e9}};
     }
-    void setFrequency(int, size_t, const std::string&, double frequency, const Kwargs&) override {
-        frequency_ = frequency;
+    void setFrequency(int direction, size_t channel, const std::string&, double frequency,
+                      const Kwargs&) override {
+        Chain& chain = chains_[{direction, channel}];
+        chain.frequency = std::clamp(frequency, 1e6, 6e9);
+        chain.tuned = true;
+        events_ << (direction == SOAPY_SDR_RX ? "tune_rx" : "tune_tx") << channel << ' '
+                << command_time_ << '\n'
+                << std::flush;
     }
-    double getFrequency(int, size_t, const std::string&) const override { return frequency_; }
+    double getFrequency(int direction, size_t channel, const std::string&) const override {
+        return chains_[{direction, channel}].frequency;
+    }
 
     // Each look at the PPS finds a new pulse. The time set on it is shown there and nowhere else.
     void setHardwareTime(long long time_ns, const std::string& what) override {
         if (what == "PPS") {
             pulse_ = time_ns;
             pulse_step_ = 0;
+            events_ << "pulse " << time_ns << '\n' << std::flush;
+        } else if (what == "CMD") {
+            command_time_ = time_ns;
         }
     }
     long long getHardwareTime(const std::string& what) const override {
         return what == "PPS" ? pulse_ += pulse_step_ : now_.load();
     }
 
-    Stream* setupStream(int direction, const std::string&, const std::vector<size_t>&,
+    Stream* setupStream(int direction, const std::string&, const std::vector<size_t>& channels,
                         const Kwargs&) override {
+        n_streaming_.at(direction) = channels.size();
+        if (b210_ && n_streaming_[0] + n_streaming_[1] == 3) {
+            throw std::runtime_error("2 RX 1 TX and 1 RX 2 TX configurations not possible");
+        }
+        if (b210_ && automatic_clock_ && clock_ != clock_for(channels.size())) {
+            clock_ = clock_for(channels.size());
+            now_ = 2 * now_;  // it counts ticks, and they are now twice as long
+        }
         return direction == SOAPY_SDR_RX ? rx_stream() : reinterpret_cast<Stream*>(&tx_);
     }
-    int activateStream(Stream* stream, int, long long, size_t) override {
-        receiving_ = receiving_ || stream == rx_stream();
+    int activateStream(Stream* stream, int flags, long long time_ns, size_t) override {
+        if (stream == rx_stream()) {
+            events_ << "start " << ((flags & SOAPY_SDR_HAS_TIME) != 0 ? time_ns : -1) << '\n'
+                    << std::flush;
+            receiving_ = true;
+        }
         return 0;
     }
     int deactivateStream(Stream* stream, int, long long) override {
@@ -116,8 +232,12 @@ public:
         const size_t count = std::min({wanted, kPacketSamples, static_cast<size_t>(packet_.count)});
         std::vector<Sample> samples(count * n_channels_);
         rx_.read(reinterpret_cast<char*>(samples.data()), bytes(samples.size()));
-        for (size_t i = 0; i < samples.size(); ++i) {
-            static_cast<Sample*>(buffers[i % n_channels_])[i / n_channels_] = samples[i];
+        for (size_t channel = 0; channel < n_streaming_[SOAPY_SDR_RX]; ++channel) {
+            const float gain = amplitude(SOAPY_SDR_RX, channel);
+            for (size_t i = 0; i < count; ++i) {
+                static_cast<Sample*>(buffers[channel])[i] =
+                    gain * samples[i * n_channels_ + channel];
+            }
         }
         flags = SOAPY_SDR_HAS_TIME;
         time_ns = packet_.time_ns;
@@ -126,7 +246,6 @@ public:
         return static_cast<int>(count);
     }
 
-    // Sends from channel 0 only.
     int writeStream(Stream*, const void* const* buffers, size_t count, int& flags,
                     long long time_ns, long) override {
         if (!in_burst_) {
@@ -136,9 +255,19 @@ public:
         }
         in_burst_ = (flags & SOAPY_SDR_END_BURST) == 0;
         if (!late_) {
-            const Header header{time_ns, static_cast<int64_t>(count), in_burst_ ? 0 : 1};
+            const size_t channels = n_streaming_[SOAPY_SDR_TX];
+            std::vector<Sample> samples(count * channels);
+            for (size_t channel = 0; channel < channels; ++channel) {
+                const float gain = amplitude(SOAPY_SDR_TX, channel);
+                for (size_t i = 0; i < count; ++i) {
+                    samples[i * channels + channel] =
+                        gain * static_cast<const Sample*>(buffers[channel])[i];
+                }
+            }
+            const Header header{time_ns, static_cast<int64_t>(count), in_burst_ ? 0 : 1,
+                                static_cast<int64_t>(channels)};
             tx_.write(reinterpret_cast<const char*>(&header), sizeof header);
-            tx_.write(static_cast<const char*>(buffers[0]), bytes(count)).flush();
+            tx_.write(reinterpret_cast<const char*>(samples.data()), bytes(samples.size())).flush();
             now_ = time_ns + duration(count);
         }
         // The flowgraph must not end before it has heard of a late burst.
@@ -162,9 +291,28 @@ public:
     }
 
 private:
+    struct Chain {
+        double frequency = 1e9;
+        double gain = 0;
+        std::string antenna = "RX2";
+        bool tuned = true;
+    };
+
+    std::string option(const std::string& key, const std::string& otherwise) const {
+        return args_.count(key) != 0 ? args_.at(key) : otherwise;
+    }
+    float amplitude(int direction, size_t channel) const {
+        const Chain& chain = chains_[{direction, channel}];
+        const double gain_db = b210_ && direction == SOAPY_SDR_TX ? chain.gain - kMaxGain : 0;
+        return chain.tuned ? static_cast<float>(std::pow(10, gain_db / 20)) : 0;
+    }
+    double clock_for(size_t n_channels) const {
+        const double most = kMaxClock / static_cast<double>(n_channels);
+        return asked_rate_ * std::exp2(std::floor(std::log2(most / asked_rate_)));
+    }
     Stream* rx_stream() { return reinterpret_cast<Stream*>(&rx_); }
     long long duration(size_t count) const {
-        return SoapySDR::ticksToTimeNs(static_cast<long long>(count), rate_);
+        return SoapySDR::ticksToTimeNs(static_cast<long long>(count), asked_rate_);
     }
     static std::streamsize bytes(size_t count) {
         return static_cast<std::streamsize>(count * sizeof(Sample));
@@ -175,10 +323,19 @@ private:
     long stall_;
     std::atomic<long long> now_;
     std::ofstream tx_;
+    std::ofstream events_;
+    bool b210_;
+    mutable long looks_until_fix_;
     std::ifstream rx_;
     Header packet_;
-    double rate_ = 1e6;
-    double frequency_ = 1e9;
+    mutable std::map<std::pair<int, size_t>, Chain> chains_;  // by direction and channel
+    std::array<size_t, 2> n_streaming_{};                     // by direction
+    double asked_rate_ = 1e6;
+    double clock_ = 200e6;
+    bool automatic_clock_ = true;
+    std::string clock_source_ = "internal";
+    std::string time_source_ = "internal";
+    long long command_time_ = 0;
     mutable long long pulse_ = 0;
     long long pulse_step_ = kSecond;
     long n_bursts_ = 0;

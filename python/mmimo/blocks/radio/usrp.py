@@ -1,73 +1,60 @@
 """Gives gr-uhd blocks one reference and one time. GRC's settings do it for each block apart."""
 
+import logging
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-from gnuradio import uhd
+from mmimo.blocks.radio.boards import channels, is_transmitter
+from mmimo.blocks.radio.device_time import REFERENCES, select_reference, set_unix_time
+from mmimo.blocks.radio.rates import EXACT_ON_B2XX, check_rate
+from mmimo.blocks.radio.tuning import set_gain, tune
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 
-REFERENCES = ("internal", "external", "gpsdo")
-PATIENCE_SECONDS = 5.0
-POLL_SECONDS = 0.02
+log = logging.getLogger("mmimo")
 
 
-def prepare_radios(radios: Sequence[Any], sample_rate: float, reference: str) -> None:
+def prepare_radios(
+    radios: Sequence[Any], sample_rate: float, reference: str, *, pulse_offset: float = 0.0
+) -> None:
     """Checks the rate, locks every motherboard to ``reference``, and sets Unix time on them all.
 
-    Call it before the flowgraph starts. "external" and "gpsdo" name the source of both 10 MHz and
-    PPS. A pulse is labelled with the host's nearest second, so all hosts need the same time.
+    For flowgraphs with gr-uhd's own blocks; ``usrp_array`` needs none of it. Call it before the
+    start, with every source and sink. It then tunes each again, by timed command: an N3xx forgets
+    its frequencies and gains when the reference changes, and goes on reporting them.
+
+    Args:
+        reference: "external" and "gpsdo" name the source of both 10 MHz and PPS. With "gpsdo" it
+            waits for a fix and takes the time from GPS.
+        pulse_offset: an external pulse is named by the host's nearest second after taking away
+            this many seconds. All hosts need the same value, and clocks within 0.25 s.
     """
     checks.choice("reference", reference, REFERENCES)
+    pulse_offset = checks.number("pulse_offset", pulse_offset, -1, 1)
+    if not radios:
+        raise InputError("radios is empty; it must hold the USRP sources and sinks")
     for radio in radios:
-        if not math.isclose(radio.get_samp_rate(), sample_rate, rel_tol=1e-12):
+        check_rate(radio, sample_rate)
+        exact = math.isclose(radio.get_samp_rate(), sample_rate, rel_tol=1e-12)
+        if not (exact or is_transmitter(radio)):
             raise InputError(
                 f"the radio cannot sample at {sample_rate!r} Hz and chose "
-                f"{radio.get_samp_rate()!r}; use a rate that divides its master clock"
+                f"{radio.get_samp_rate()!r}, which at Unix time moves the frames. Use usrp_array, "
+                f"which makes up for it, or a rate that a B2xx has exactly: {EXACT_ON_B2XX}"
             )
-    if reference == "internal":
-        if any(radio.get_num_mboards() > 1 for radio in radios):
-            raise InputError("reference is 'internal', but several radios need a common one")
-        for radio in radios:
-            radio.set_time_now(uhd.time_spec(time.time()), uhd.ALL_MBOARDS)
-        return
-    for radio in radios:
-        radio.set_clock_source(reference, uhd.ALL_MBOARDS)
-        radio.set_time_source(reference, uhd.ALL_MBOARDS)
-    _wait_for(f"a lock to the {reference} 10 MHz", lambda: all(map(_locked, radios)))
-    _wait_for_pulse(radios[0], reference)
-    second = round(time.time()) + 1
-    for radio in radios:
-        radio.set_time_next_pps(uhd.time_spec(float(second)))
-    _wait_for(
-        f"the {reference} PPS on every radio",
-        lambda: all(_last_pulses(radio) == {second} for radio in radios),
-    )
-
-
-def _locked(radio: Any) -> bool:
-    return all(
-        radio.get_mboard_sensor("ref_locked", board).to_bool()
-        for board in range(radio.get_num_mboards())
-        if "ref_locked" in radio.get_mboard_sensor_names(board)
-    )
-
-
-def _last_pulses(radio: Any) -> set[int]:
-    boards = range(radio.get_num_mboards())
-    return {round(radio.get_time_last_pps(board).get_real_secs()) for board in boards}
-
-
-def _wait_for_pulse(radio: Any, reference: str) -> None:
-    before = radio.get_time_last_pps(0).get_real_secs()
-    _wait_for(f"the {reference} PPS", lambda: radio.get_time_last_pps(0).get_real_secs() != before)
-
-
-def _wait_for(what: str, happened: Callable[[], bool]) -> None:
-    deadline = time.monotonic() + PATIENCE_SECONDS
-    while not happened():
-        if time.monotonic() > deadline:
-            raise InputError(f"waited {PATIENCE_SECONDS:g} s in vain for {what}; check the cables")
-        time.sleep(POLL_SECONDS)
+    if reference == "internal" and any(radio.get_num_mboards() > 1 for radio in radios):
+        raise InputError("reference is 'internal', but several radios need a common one")
+    frequencies = [[radio.get_center_freq(c) for c in channels(radio)] for radio in radios]
+    gains = [(radio, c, radio.get_gain(c)) for radio in radios for c in channels(radio)]
+    changed = select_reference(radios, reference)
+    set_unix_time(radios, reference, pulse_offset)
+    tune(radios, frequencies)
+    for radio, channel, gain_db in gains:
+        set_gain(radio, channel, gain_db)
+    if changed and len(set(map(is_transmitter, radios))) == 1:
+        log.warning(
+            "prepare_radios got no USRP %s. If the flowgraph has one, pass it too: on an N3xx it "
+            "is now on 2.5 GHz, whatever it reports",
+            "source" if is_transmitter(radios[0]) else "sink",
+        )

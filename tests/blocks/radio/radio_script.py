@@ -1,0 +1,62 @@
+"""Sends beacons and receives on the radios of --device, and saves what it saw in seen.pickle."""
+
+import argparse
+import ast
+import logging
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pmt
+
+from gnuradio import blocks, gr, mmimo, uhd
+
+parser = argparse.ArgumentParser()
+parser.add_argument("--device")
+parser.add_argument("--options", type=ast.literal_eval)
+arguments = parser.parse_args()
+logging.basicConfig(level=logging.INFO)
+options = {"n_antennas": 2, "sample_rate": 1e6, "frequency": 3.5e9, **arguments.options}
+top, rate, frame = (
+    gr.top_block(),
+    options["sample_rate"],
+    mmimo.FrameFormat(1, guard=40, beacon=True),
+)
+
+if options.pop("stock", False):
+    streams = uhd.stream_args(cpu_format="fc32", channels=[0, 1])
+    source = uhd.usrp_source(arguments.device, streams)
+    sink = uhd.usrp_sink(arguments.device, streams, "packet_len")
+    for radio in (source, sink):
+        radio.set_samp_rate(rate)
+        for channel in (0, 1):
+            radio.set_center_freq(options["frequency"], channel)
+    mmimo.prepare_radios([source, sink][: options["n_prepared"]], rate, "external")
+    seen = {}
+else:
+    source = sink = mmimo.usrp_array(arguments.device, **options)
+    seen = {"settings": source.settings}
+    top.msg_connect(source, "status", blocks.message_debug(), "store")
+
+stores = [blocks.vector_sink_c() for _ in range(options["n_antennas"])]
+for port, store in enumerate(stores):
+    top.connect((source, port), blocks.head(gr.sizeof_gr_complex, 1000), store)
+if options.get("n_transmit"):
+    beacon = mmimo.beacon_source(
+        frame,
+        n_frames=3,
+        burst=True,
+        sample_rate=rate,
+        clock=lambda: sink.get_time_now().get_real_secs(),
+    )
+    top.msg_connect(sink, "async_msgs", beacon, "async_msgs")
+    top.connect(beacon, (sink, 0))
+    for port in range(1, options["n_transmit"]):
+        untagged = blocks.tag_gate(gr.sizeof_gr_complex)
+        top.connect(beacon, blocks.multiply_const_cc(port + 1), untagged, (sink, port))
+mmimo.run(top, timeout=50)
+
+seen["samples"] = np.array([store.data() for store in stores])
+seen["tags"] = [{str(t.key): pmt.to_python(t.value) for t in store.tags()} for store in stores]
+seen["time"] = source.get_time_now().get_real_secs()
+Path("seen.pickle").write_bytes(pickle.dumps(seen))

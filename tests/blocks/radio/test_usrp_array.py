@@ -1,0 +1,125 @@
+"""The radios' block and prepare_radios, through the real gr-uhd blocks, on the virtual radio."""
+
+import pickle
+import shutil
+from contextlib import ExitStack, closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mmimo
+from helpers import gaussian
+from virtual_radio import Radio, build_plugin, isolation
+
+SECOND = 1_800_000_000
+EPOCH = SECOND * 10**6 + 123_456
+HEARD = gaussian(np.random.default_rng(1), 4, 1000)
+
+
+@pytest.fixture(scope="module")
+def script(tmp_path_factory):
+    isolation()
+    folder = tmp_path_factory.mktemp("radio")
+    build_plugin(folder)
+    return Path(shutil.copy(Path(__file__).with_name("radio_script.py"), folder))
+
+
+@pytest.fixture
+def run(script, tmp_path):
+    with ExitStack() as stack:
+
+        def run(options, boards=1, **faults):
+            words = script, tmp_path / "radio", EPOCH, "--options", options
+            radio = Radio(*words, channels=2, boards=boards, **faults)
+            stack.enter_context(closing(radio)).receive(HEARD[: 2 * boards])
+            seen = tmp_path / "radio/seen.pickle"
+            return radio, None if radio.wait() else pickle.loads(seen.read_bytes())
+
+        yield run
+
+
+def sent_amplitude(radio, channel=0, board=0):
+    bursts = radio.bursts(channel=channel, board=board)
+    assert len(bursts) == 3, radio.log
+    return np.mean([abs(samples) for _, samples in bursts])
+
+
+def tuning_times(radio, board=0):
+    return [time for name, time in radio.events(board).items() if name.startswith("tune")]
+
+
+def test_two_radios_that_forget_their_tuning_work_as_one(run):
+    options = {"n_antennas": 4, "n_transmit": 3, "reference": "gpsdo", "rx_gain": 70}
+    radio, seen = run(options, boards=2, forgets=1, gps=5)
+    assert seen, radio.log
+    np.testing.assert_array_equal(seen["samples"], HEARD)
+    sent = [sent_amplitude(radio, port % 2, port // 2) for port in range(3)]
+    assert sent == pytest.approx([1, 2, 3])
+    assert [tick for tick, _ in radio.bursts()] == [tick for tick, _ in radio.bursts(board=1)]
+
+    times = tuning_times(radio) + tuning_times(radio, 1)
+    assert len(times) == 7 and len(set(times)) == 1 and times[0] > EPOCH * 1000
+    for board in (0, 1):
+        assert radio.events(board)["pulse"] == 1_700_000_001 * 10**9  # the GPSDO's, with its fix
+        assert radio.events(board)["start"] == (SECOND + 1) * 10**9
+    read = [(s.direction, s.port, s.antenna, s.frequency, s.gain_db) for s in seen["settings"]]
+    assert read == [
+        *(("rx", port, "TX/RX", 3.5e9, 60) for port in range(4)),
+        *(("tx", port, "TX/RX", 3.5e9, 10) for port in range(3)),
+    ]
+    assert "has no gain of 70 dB, and took 60 dB" in radio.log
+
+
+@pytest.mark.parametrize("rate", [7.68e6, 30.72e6])
+def test_a_b210_keeps_its_time_and_the_nominal_rate(run, rate):
+    radio, seen = run({"sample_rate": rate, "n_transmit": 1}, model="B210")
+    assert seen, radio.log
+    assert seen["settings"][0].sample_rate == pytest.approx(
+        rate / 7.68e6 * 7680000.005983839, 1e-14
+    )
+    assert [tags["rx_rate"] for tags in seen["tags"]] == [rate, rate]
+    np.testing.assert_array_equal(seen["samples"], HEARD[:2])
+    assert seen["time"] == pytest.approx(SECOND, abs=1)
+    assert "sends 79.75 dB under its full power" in radio.log
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"n_antennas": 4}, "has 2 channels, and 4 are asked of it"),
+        ({"sample_rate": 7.68e6}, "gives 7142857.142857143 or 7692307.692307692"),
+        ({"frequency": 7e9, "reference": "internal"}, "cannot tune to 7000000000 Hz"),
+        ({"antenna": "RX1"}, "antenna is 'RX1'"),
+    ],
+)
+def test_what_the_radio_cannot_do_is_named(run, options, cause):
+    radio, seen = run(options)
+    assert not seen and "InputError" in radio.log and cause in radio.log, radio.log
+
+
+@pytest.mark.parametrize("n_prepared", [2, 1])
+def test_prepare_radios_tunes_again_or_warns_of_what_it_was_not_given(run, n_prepared):
+    radio, seen = run({"stock": True, "n_transmit": 2, "n_prepared": n_prepared}, forgets=1)
+    assert seen, radio.log
+    np.testing.assert_array_equal(seen["samples"], HEARD[:2])
+    assert sent_amplitude(radio) == pytest.approx(n_prepared - 1)
+    assert ("got no USRP sink" in radio.log) == (n_prepared == 1)
+    assert np.count_nonzero(tuning_times(radio)) == 2 * n_prepared
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"device": ["a", "b"], "n_antennas": 3}, "do not share out evenly"),
+        ({"device": "a;a"}, "a radio of its own"),
+        ({"device": 5}, "device is 5"),
+        ({"n_antennas": 0}, "n_transmit is 0"),
+        ({"reference": "gps"}, "reference is 'gps'"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_radio_is_opened(options, cause, monkeypatch):
+    monkeypatch.delattr(mmimo.usrp_array, "_open")
+    usual = {"device": "a", "n_antennas": 2, "sample_rate": 1e6, "frequency": 1e9}
+    with pytest.raises(ValueError, match=cause):
+        mmimo.usrp_array(**usual | options)
