@@ -64,11 +64,6 @@ HWY_AFTER_NAMESPACE();
 namespace mmimo {
 namespace {
 
-// A Gram matrix in single precision cannot tell a smaller eigenvalue from zero.
-constexpr double kRankFloor = 1e-5;
-constexpr double kLeastLoading = 1e-6;
-constexpr double kMostLoading = 1e8;
-
 float saturated(double value) {
     return static_cast<float>(std::min<double>(value, std::numeric_limits<float>::max()));
 }

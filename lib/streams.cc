@@ -1,7 +1,9 @@
 #include "mmimo/streams.h"
 
 #include <algorithm>
+#include <cmath>
 #include <cstring>
+#include <type_traits>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "streams.cc"
@@ -17,41 +19,143 @@ using std::size_t;
 // Without its sign, a float's bits sort as its size does, with infinity and NaN on top.
 constexpr std::int32_t kMagnitudeBits = 0x7FFFFFFF;
 constexpr size_t kPortsAhead = 8;
-constexpr size_t kLineSamples = 8;
+constexpr size_t kWireRun = 8;
+constexpr size_t kLineBytes = 64;
 
-void Gather(const Sample* const* ports, size_t n_ports, const std::int64_t* starts, size_t n_frames,
-            size_t length, Sample* out, float* peaks) {
-    const hn::ScalableTag<float> d;
-    const hn::RebindToSigned<decltype(d)> bits;
-    const auto magnitude = hn::Set(bits, kMagnitudeBits);
-    const size_t lanes = hn::Lanes(d);
-    const size_t prefetched = std::min<size_t>(length, 4 * kLineSamples);
-    for (size_t f = 0; f < n_frames; ++f) {
-        auto largest = hn::Zero(bits);
-        std::int32_t peak = 0;
-        for (size_t m = 0; m < n_ports; ++m, out += length) {
-            // The hardware cannot foresee the jump to the next port's buffer.
-            const Sample* coming = ports[std::min(m + kPortsAhead, n_ports - 1)] + starts[f];
-            for (size_t t = 0; t < prefetched; t += kLineSamples) {
-                hwy::Prefetch(coming + t);
-            }
-            const auto* source = reinterpret_cast<const float*>(ports[m] + starts[f]);
-            auto* target = reinterpret_cast<float*>(out);
-            size_t i = 0;
-            for (; i + lanes <= 2 * length; i += lanes) {
-                const auto values = hn::LoadU(d, source + i);
-                hn::StoreU(values, d, target + i);
-                largest = hn::Max(largest, hn::And(hn::BitCast(bits, values), magnitude));
-            }
-            for (; i < 2 * length; ++i) {
-                std::int32_t value = 0;
-                std::memcpy(&value, source + i, sizeof value);
-                target[i] = source[i];
-                peak = std::max(peak, value & kMagnitudeBits);
+/// Copies samples, and keeps the largest part that it has seen.
+class Copier {
+public:
+    HWY_INLINE Copier() : largest_(hn::Zero(Bits())) {}
+
+    HWY_INLINE void copy(const PortFrames& from, size_t port, size_t start, size_t count,
+                         Sample* out) {
+        auto* target = reinterpret_cast<float*>(out);
+        if (from.integers) {
+            copy(static_cast<const std::int16_t*>(from.ports[port]) + 2 * start, 2 * count, target);
+        } else {
+            copy(static_cast<const float*>(from.ports[port]) + 2 * start, 2 * count, target);
+        }
+    }
+
+    template <typename T>
+    HWY_INLINE void copy(const T* source, size_t count, float* target) {
+        const hn::ScalableTag<float> d;
+        auto largest = largest_;
+        size_t i = 0;
+        for (; i + hn::Lanes(d) <= count; i += hn::Lanes(d)) {
+            largest = hn::Max(largest, move(d, source + i, target + i));
+        }
+        largest_ = largest;
+        for (; i < count; ++i) {
+            const hn::CappedTag<float, 1> one;
+            rest_ = std::max(rest_, hn::GetLane(move(one, source + i, target + i)));
+        }
+    }
+
+    HWY_INLINE float peak() const {
+        const std::int32_t bits = std::max(rest_, hn::GetLane(hn::MaxOfLanes(Bits(), largest_)));
+        float value = 0;
+        std::memcpy(&value, &bits, sizeof value);
+        return value;
+    }
+
+private:
+    using Bits = hn::ScalableTag<std::int32_t>;
+
+    template <class D>
+    static HWY_INLINE hn::Vec<D> load(D d, const float* parts) {
+        return hn::LoadU(d, parts);
+    }
+
+    template <class D>
+    static HWY_INLINE hn::Vec<D> load(D d, const std::int16_t* parts) {
+        const auto wide =
+            hn::PromoteTo(hn::RebindToSigned<D>(), hn::LoadU(hn::Rebind<std::int16_t, D>(), parts));
+        return hn::ConvertTo(d, wide) * hn::Set(d, 1 / kIntegerFullScale);
+    }
+
+    template <class D, typename T>
+    static HWY_INLINE auto move(D d, const T* source, float* target) {
+        const hn::RebindToSigned<D> bits;
+        const auto values = load(d, source);
+        hn::StoreU(values, d, target);
+        return hn::And(hn::BitCast(bits, values), hn::Set(bits, kMagnitudeBits));
+    }
+
+    hn::Vec<Bits> largest_;
+    std::int32_t rest_ = 0;
+};
+
+/// Sample by sample, so that each cache line of the wire is fetched once.
+template <typename T>
+void Unweave(const PortFrames& from, size_t port, size_t start, SampleMatrix out) {
+    for (size_t first = 0; first < out.columns; first += kWireRun) {
+        const size_t count = std::min(kWireRun, out.columns - first);
+        for (size_t r = 0; r < out.rows; ++r) {
+            const T* source =
+                static_cast<const T*>(from.ports[port + r]) + (start + first) * from.stride;
+            Sample* target = out.row(r) + first;
+            hwy::Prefetch(source + (kWireRun + r % kWireRun) * from.stride);
+            for (size_t n = 0; n < count; ++n, source += from.stride) {
+                if constexpr (std::is_same_v<T, Sample>) {
+                    std::memcpy(target + n, source, sizeof(Sample));
+                } else {
+                    target[n] = Sample(source->real, source->imaginary) * (1 / kIntegerFullScale);
+                }
             }
         }
-        peak = std::max(peak, hn::GetLane(hn::MaxOfLanes(bits, largest)));
-        std::memcpy(peaks + f, &peak, sizeof peak);
+    }
+}
+
+void Read(const PortFrames& from, size_t port, size_t start, SampleMatrix out, float* peaks) {
+    if (from.stride != 1) {
+        (from.integers ? Unweave<IntegerSample> : Unweave<Sample>)(from, port, start, out);
+    }
+    for (size_t r = 0; r < out.rows; ++r) {
+        Copier copier;
+        if (from.stride == 1) {
+            copier.copy(from, port + r, start, out.columns, out.row(r));
+        } else {
+            auto* parts = reinterpret_cast<float*>(out.row(r));
+            copier.copy(parts, 2 * out.columns, parts);
+        }
+        peaks[r] = copier.peak();
+    }
+}
+
+void GatherWire(const PortFrames& from, size_t length, Sample* out, float* peaks) {
+    for (size_t f = 0; f < from.n_frames; ++f) {
+        peaks[f] = 0;
+        for (size_t m = 0; m < from.n_ports; m += kWirePorts) {
+            const size_t count = std::min(kWirePorts, from.n_ports - m);
+            float some[kWirePorts];
+            Read(from, m, from.starts[f],
+                 {out + (f * from.n_ports + m) * length, count, length, length}, some);
+            for (size_t r = 0; r < count; ++r) {
+                peaks[f] = some[r] > peaks[f] || std::isnan(some[r]) ? some[r] : peaks[f];
+            }
+        }
+    }
+}
+
+void Gather(const PortFrames& from, size_t length, Sample* out, float* peaks) {
+    if (from.stride != 1) {
+        return GatherWire(from, length, out, peaks);
+    }
+    const size_t sample_bytes = from.integers ? sizeof(IntegerSample) : sizeof(Sample);
+    const size_t prefetched = std::min(length * sample_bytes, 4 * kLineBytes);
+    for (size_t f = 0; f < from.n_frames; ++f) {
+        Copier copier;
+        for (size_t m = 0; m < from.n_ports; ++m, out += length) {
+            // The hardware cannot foresee the jump to the next port's buffer.
+            const void* coming = from.ports[std::min(m + kPortsAhead, from.n_ports - 1)];
+            for (size_t at = 0; at < prefetched; at += kLineBytes) {
+                hwy::Prefetch(static_cast<const char*>(coming) + from.starts[f] * sample_bytes +
+                              at);
+            }
+            copier.copy(from, m, from.starts[f], length, out);
+        }
+        peaks[f] = copier.peak();
     }
 }
 
@@ -61,21 +165,35 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace mmimo {
 
+HWY_EXPORT(Read);
 HWY_EXPORT(Gather);
 
-void gather(const Sample* const* ports, std::size_t n_ports, const std::int64_t* starts,
-            std::size_t n_frames, std::size_t length, Sample* out, float* peaks) {
-    HWY_DYNAMIC_DISPATCH(Gather)(ports, n_ports, starts, n_frames, length, out, peaks);
+void PortFrames::read(std::size_t frame, std::size_t first_port, std::size_t offset,
+                      SampleMatrix out, float* peaks) const {
+    HWY_DYNAMIC_DISPATCH(Read)(*this, first_port, starts[frame] + offset, out, peaks);
+}
+
+void gather(const PortFrames& ports, std::size_t length, Sample* out, float* peaks) {
+    HWY_DYNAMIC_DISPATCH(Gather)(ports, length, out, peaks);
 }
 
 void scatter(const Sample* frames, std::size_t length, std::size_t first, std::size_t count,
-             Sample* const* ports, std::size_t n_ports) {
+             Sample* const* ports, std::size_t n_ports, std::size_t stride) {
+    // On one wire, short runs keep what is being written in the cache.
+    const std::size_t longest = stride == 1 ? count : 32;
     for (std::size_t done = 0; done < count;) {
         const std::size_t frame = (first + done) / length;
         const std::size_t offset = (first + done) % length;
-        const std::size_t run = std::min(length - offset, count - done);
+        const std::size_t run = std::min({length - offset, count - done, longest});
         for (std::size_t m = 0; m < n_ports; ++m) {
-            std::copy_n(frames + (frame * n_ports + m) * length + offset, run, ports[m] + done);
+            const Sample* source = frames + (frame * n_ports + m) * length + offset;
+            if (stride == 1) {
+                std::copy_n(source, run, ports[m] + done);
+                continue;
+            }
+            for (std::size_t n = 0; n < run; ++n) {
+                ports[m][(done + n) * stride] = source[n];
+            }
         }
         done += run;
     }

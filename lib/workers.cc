@@ -141,4 +141,9 @@ void parallel_for(size_t count, const std::function<void(size_t)>& body) {
     }
 }
 
+void parallel_ranges(size_t count, size_t grain, const std::function<void(size_t, size_t)>& body) {
+    parallel_for((count + grain - 1) / grain,
+                 [&](size_t run) { body(run * grain, std::min(count, (run + 1) * grain)); });
+}
+
 }  // namespace mmimo

@@ -9,6 +9,11 @@ namespace mmimo {
 
 enum class Detector { kMrc, kZeroForcing, kMmse };
 
+// A Gram matrix in single precision cannot tell a smaller eigenvalue from zero.
+constexpr double kRankFloor = 1e-5;
+constexpr double kLeastLoading = 1e-6;
+constexpr double kMostLoading = 1e8;
+
 /// Finds the K x K matrix E for which E H^H y holds the unbiased symbols of K users.
 class Equalizer {
 public:

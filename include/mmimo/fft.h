@@ -5,6 +5,9 @@
 
 namespace mmimo {
 
+/// A point of an FFT takes about as long as this many complex multiply-adds.
+constexpr std::size_t kFftCost = 20;
+
 enum class FftDirection { kForward, kInverse };
 
 /// out[k] = sum_n in[n] exp(-+ 2 pi i k n / size), with minus for kForward and no scaling.

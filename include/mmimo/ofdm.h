@@ -2,7 +2,9 @@
 
 #include <cstddef>
 
+#include "mmimo/lanes.h"
 #include "mmimo/matrix_view.h"
+#include "mmimo/streams.h"
 
 namespace mmimo {
 
@@ -22,8 +24,15 @@ struct Demodulation {
     ConstSampleMatrix factors;  ///< (P, S), for each port's subcarriers; stride 0 if all are alike
 };
 
-/// out[f][s][p][t] = factors[p][s] FFT(window t of samples[f][p])[bin of s].
-/// A row of `samples` is one port's symbols in one frame, with frames outermost.
-void demodulate(const Demodulation& how, ConstSampleMatrix samples, Sample* out);
+/// out(f, s, p, t) = factors[p][s] DFT(window t of port p in frame f)[bin of s].
+/// peaks, (F, P, T), gets the largest |real| or |imaginary| part of each symbol and its prefix. It
+/// is not finite if a sample is not.
+void demodulate(const Demodulation& how, const PortFrames& ports, const CarrierArray<Sample>& out,
+                float* peaks);
+
+/// The reverse, with `factors` as (F, S). Row f * P + p of `samples` gets port p's symbols of frame
+/// f, each behind its prefix.
+void modulate(const OfdmFormat& format, ConstSampleMatrix factors,
+              const CarrierArray<const Sample>& symbols, SampleMatrix samples);
 
 }  // namespace mmimo

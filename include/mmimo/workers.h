@@ -22,4 +22,11 @@ void set_workers(std::size_t count);
 /// its own.
 void parallel_for(std::size_t count, const std::function<void(std::size_t)>& body);
 
+/// The same for small items: body(begin, end) takes them in runs of `grain`.
+void parallel_ranges(std::size_t count, std::size_t grain,
+                     const std::function<void(std::size_t, std::size_t)>& body);
+
+/// The grain for items of `cost` complex multiply-adds. It is about 20 microseconds of them.
+constexpr std::size_t items_for(std::size_t cost) { return 1 + 200'000 / (cost + 1); }
+
 }  // namespace mmimo

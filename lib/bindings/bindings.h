@@ -9,6 +9,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "mmimo/equalizer.h"
 #include "mmimo/matrix_view.h"
 
 namespace mmimo::bindings {
@@ -61,6 +62,12 @@ MatrixView<T> matrix_at(T* batch, std::size_t index, std::size_t rows, std::size
     return {batch + index * rows * columns, rows, columns, columns};
 }
 
+inline Detector detector_called(const std::string& name) {
+    require(name == "mrc" || name == "zf" || name == "mmse", "there is no such detector");
+    return name == "mrc" ? Detector::kMrc : name == "zf" ? Detector::kZeroForcing : Detector::kMmse;
+}
+
+void bind_carriers(py::module_& module);
 void bind_decisions(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_link(py::module_& module);

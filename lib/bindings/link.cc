@@ -41,11 +41,6 @@ const Sample* after(const Array<Sample>& batch, size_t index) {
     return index + 1 < extent(batch, 0) ? item(batch.data(), batch, index + 1).data : nullptr;
 }
 
-Detector detector_called(const std::string& name) {
-    require(name == "mrc" || name == "zf" || name == "mmse", "there is no such detector");
-    return name == "mrc" ? Detector::kMrc : name == "zf" ? Detector::kZeroForcing : Detector::kMmse;
-}
-
 void require_link(const py::array& batch, const Array<double>& powers, const Array<double>& noise,
                   const Array<float>& sinr) {
     require_shape(batch, {kAny, kAny, kAny}, "the first array");

@@ -14,9 +14,10 @@ PYBIND11_MODULE(_kernel, module) {
     module.def("simd_path", &mmimo::simd_path);
     module.def("use_simd_path", &mmimo::use_simd_path);
     module.def("spin_fmas", &mmimo::spin_fmas);
-    bindings::bind_decisions(module);
     module.def("workers", &mmimo::workers);
     module.def("set_workers", &mmimo::set_workers);
+    bindings::bind_carriers(module);
+    bindings::bind_decisions(module);
     bindings::bind_estimation(module);
     bindings::bind_link(module);
     bindings::bind_ofdm(module);

@@ -1,6 +1,7 @@
 #include "mmimo/ofdm.h"
 
-#include "bindings/bindings.h"
+#include "bindings/buffers.h"
+#include "bindings/carrier_arrays.h"
 #include "mmimo/fft.h"
 #include "mmimo/workers.h"
 
@@ -15,38 +16,98 @@ void transform_rows(const Array<std::complex<T>>& in, Array<std::complex<T>>& ou
     const std::complex<T>* source = in.data();
     std::complex<T>* target = out.mutable_data();
     const std::size_t n_rows = extent(in, 0);
-    const std::size_t step = 1 + 8192 / fft.size();  // rows that take about 10 microseconds
 
     const py::gil_scoped_release release;
-    parallel_for((n_rows + step - 1) / step, [&](std::size_t item) {
-        for (std::size_t row = item * step; row < std::min(n_rows, (item + 1) * step); ++row) {
+    parallel_ranges(n_rows, items_for(kFftCost * fft.size()), [&](auto begin, auto end) {
+        for (std::size_t row = begin; row < end; ++row) {
             fft(source + row * fft.size(), target + row * fft.size());
         }
     });
 }
 
-void checked_demodulate(const Array<Sample>& samples, std::size_t fft_size, std::size_t cp_len,
-                        std::size_t advance, const Array<Sample>& factors, Array<Sample>& out) {
-    require_shape(samples, {kAny, kAny, kAny}, "samples");
-    require_shape(factors, {kAny, kAny}, "factors");
-    require_shape(out, {samples.shape(0), factors.shape(1), samples.shape(1), kAny}, "out");
-    const OfdmFormat format{fft_size, cp_len, extent(factors, 1)};
-    const std::size_t n_ports = extent(samples, 1);
-    require(format.n_carriers < fft_size && advance <= cp_len, "the format is impossible");
-    require(factors.shape(0) == 1 || extent(factors, 0) == n_ports, "factors has the wrong shape");
-    require(extent(samples, 2) == extent(out, 3) * format.symbol_samples(),
-            "the samples are not whole symbols");
-    if (out.size() == 0) {
-        return;
-    }
-    const std::size_t stride = factors.shape(0) == 1 ? 0 : format.n_carriers;
-    const Demodulation how{format, advance, {factors.data(), n_ports, format.n_carriers, stride}};
-    const auto rows =
-        matrix_at(samples.data(), 0, extent(samples, 0) * n_ports, extent(samples, 2));
-    Sample* result = out.mutable_data();
+OfdmFormat format_of(const py::object& frame) {
+    const OfdmFormat format{frame.attr("fft_size").cast<std::size_t>(),
+                            frame.attr("cp_len").cast<std::size_t>(),
+                            frame.attr("n_carriers").cast<std::size_t>()};
+    require(format.n_carriers < format.fft_size && format.cp_len <= format.fft_size,
+            "the format is impossible");
+    return format;
+}
 
-    const py::gil_scoped_release release;
-    demodulate(how, rows, result);
+/// `count` rows of factors for the subcarriers, or one for all.
+ConstSampleMatrix factor_rows(const Array<Sample>& factors, std::size_t count,
+                              const OfdmFormat& format) {
+    require_shape(factors, {kAny, signed_size(format.n_carriers)}, "factors");
+    const bool shared = factors.shape(0) == 1;
+    require(shared || extent(factors, 0) == count, "factors has the wrong shape");
+    return {factors.data(), count, format.n_carriers, shared ? 0 : format.n_carriers};
+}
+
+Array<float> demodulate_frames(const OfdmFormat& format, const PortFrames& ports,
+                               std::size_t advance, const Array<Sample>& factors,
+                               const py::array& out) {
+    const auto symbols =
+        carrier_array<Sample>(out,
+                              {signed_size(ports.n_frames), signed_size(format.n_carriers),
+                               signed_size(ports.n_ports), kAny},
+                              "out");
+    require(advance <= format.cp_len, "the window starts before the prefix");
+    const Demodulation how{format, advance, factor_rows(factors, ports.n_ports, format)};
+    Array<float> peaks({symbols.n_frames, symbols.rows, symbols.columns});
+    if (peaks.size() > 0) {
+        float* largest = peaks.mutable_data();
+        const py::gil_scoped_release release;
+        demodulate(how, ports, symbols, largest);
+    }
+    return peaks;
+}
+
+void demodulate_array(const py::object& frame, const Array<Sample>& samples, std::size_t advance,
+                      const Array<Sample>& factors, const py::array& out) {
+    const OfdmFormat format = format_of(frame);
+    require_shape(out, {kAny, kAny, kAny, kAny}, "out");
+    require_shape(samples, {kAny, kAny, out.shape(3) * signed_size(format.symbol_samples())},
+                  "samples");
+    std::vector<const void*> ports(extent(samples, 1));
+    std::vector<std::int64_t> starts(extent(samples, 0));
+    for (std::size_t p = 0; p < ports.size(); ++p) {
+        ports[p] = samples.data() + p * extent(samples, 2);
+    }
+    for (std::size_t f = 0; f < starts.size(); ++f) {
+        starts[f] = signed_size(f * ports.size()) * samples.shape(2);
+    }
+    demodulate_frames(format, {ports.data(), ports.size(), false, 1, starts.data(), starts.size()},
+                      advance, factors, out);
+}
+
+Array<float> demodulate_buffers(const py::object& frame, const py::list& buffers,
+                                const Array<std::int64_t>& available,
+                                const Array<std::int64_t>& offsets,
+                                const Array<std::int64_t>& starts, bool integers,
+                                std::size_t advance, const Array<Sample>& factors,
+                                const py::array& out) {
+    const OfdmFormat format = format_of(frame);
+    require_shape(out, {kAny, kAny, kAny, kAny}, "out");
+    const py::ssize_t length = out.shape(3) * signed_size(format.symbol_samples());
+    const CheckedPorts ports(buffers, available, offsets, starts, length, integers);
+    return demodulate_frames(format, ports.frames(), advance, factors, out);
+}
+
+void checked_modulate(const py::object& frame, const py::array& symbols,
+                      const Array<Sample>& factors, Array<Sample>& out, std::size_t start) {
+    const OfdmFormat format = format_of(frame);
+    const auto values = carrier_array<const Sample>(
+        symbols, {kAny, signed_size(format.n_carriers), kAny, kAny}, "symbols");
+    require_shape(out, {symbols.shape(0), symbols.shape(2), kAny}, "out");
+    const std::size_t length = values.columns * format.symbol_samples();
+    require(start <= extent(out, 2) && length <= extent(out, 2) - start, "out is too short");
+    const ConstSampleMatrix rows = factor_rows(factors, values.n_frames, format);
+    if (symbols.size() > 0) {
+        const SampleMatrix samples{out.mutable_data() + start, values.n_frames * values.rows,
+                                   length, extent(out, 2)};
+        const py::gil_scoped_release release;
+        modulate(format, rows, values, samples);
+    }
 }
 
 }  // namespace
@@ -58,10 +119,17 @@ void bind_ofdm(py::module_& module) {
                py::arg("inverse") = false, about);
     module.def("fft", &transform_rows<double>, py::arg("rows"), py::arg("out").noconvert(),
                py::arg("inverse") = false, about);
-    module.def("demodulate", &checked_demodulate, py::arg("samples"), py::arg("fft_size"),
-               py::arg("cp_len"), py::arg("advance"), py::arg("factors"),
-               py::arg("out").noconvert(),
+    module.def("demodulate", &demodulate_array, py::arg("frame"), py::arg("samples"),
+               py::arg("advance"), py::arg("factors"), py::arg("out"),
                "From samples (F, P, n), fills out (F, S, P, T). factors is (P, S) or (1, S).");
+    module.def("demodulate_buffers", &demodulate_buffers, py::arg("frame"), py::arg("buffers"),
+               py::arg("available"), py::arg("offsets"), py::arg("starts"), py::arg("integers"),
+               py::arg("advance"), py::arg("factors"), py::arg("out"),
+               "The same from the samples that gather would copy. Returns the peaks, (F, P, T).");
+    module.def("modulate", &checked_modulate, py::arg("frame"), py::arg("symbols"),
+               py::arg("factors"), py::arg("out").noconvert(), py::arg("start"),
+               "From symbols (F, S, P, T), fills out (F, P, n) from sample start on. factors is "
+               "(F, S) or (1, S).");
 }
 
 }  // namespace mmimo::bindings

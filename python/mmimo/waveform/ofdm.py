@@ -1,9 +1,9 @@
 """Symbols to samples and back. Without OFDM a symbol is a sample."""
 
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
 from numpy.typing import ArrayLike
 
 from mmimo.core import checks
@@ -11,10 +11,37 @@ from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 
 
+class PortBuffers(NamedTuple):
+    """Sample streams where they lie. Tick t of port p is item offsets[p] + t of its buffer, which
+    has available[p] items. They are complex64, or with ``integers`` pairs of int16.
+    """
+
+    buffers: list[Any]
+    available: np.ndarray
+    offsets: np.ndarray
+    integers: bool = False
+
+
+def centred_bins(n_carriers: int) -> np.ndarray:
+    below = n_carriers // 2
+    return np.r_[-below:0, 1 : n_carriers - below + 1]
+
+
 def subcarrier_bins(frame: FrameFormat) -> np.ndarray:
     """The signed FFT bins in use, rising, (S,). DC and the band edges stay empty."""
-    below = frame.n_carriers // 2
-    return np.r_[-below:0, 1 : frame.n_carriers - below + 1]
+    return centred_bins(frame.n_carriers)
+
+
+def carriers_last(n_frames: int, n_carriers: int, rows: int, columns: int) -> np.ndarray:
+    """An empty (F, S, R, C) that lies in memory as (F, R, C, S), which the kernels like best."""
+    return np.empty((n_frames, rows, columns, n_carriers), np.complex64).transpose(0, 3, 1, 2)
+
+
+def as_carrier_array(array: np.ndarray) -> np.ndarray:
+    """(F, S, R, C) as complex64, C-ordered or as from ``carriers_last``; itself if it is so."""
+    if array.dtype == np.complex64 and array.transpose(0, 2, 3, 1).flags.c_contiguous:
+        return array
+    return np.ascontiguousarray(array, np.complex64)
 
 
 @lru_cache(maxsize=16)
@@ -24,19 +51,35 @@ def _cover(frame: FrameFormat) -> np.ndarray:
     return np.exp(1j * np.pi * bins**2 / (frame.n_carriers + 1)).astype(np.complex64)
 
 
-def modulate(frame: FrameFormat, symbols: np.ndarray) -> np.ndarray:
+def modulate(
+    frame: FrameFormat,
+    symbols: np.ndarray,
+    out: np.ndarray | None = None,
+    *,
+    start: int = 0,
+    gains: np.ndarray | None = None,
+) -> np.ndarray:
     """(F, S, P, T) symbols on P ports -> (F, P, T * symbol_samples) samples.
 
     The FFT is unitary, so a subcarrier sees the same noise variance as a sample.
+
+    Args:
+        out: C-ordered complex64 (F, P, any), to take the samples from ``start`` on.
+        gains: (F,), an amplitude for each frame.
     """
-    if frame.fft_size is None:
-        return symbols[:, 0]
     n_frames, _, n_ports, n_symbols = symbols.shape
-    grid = np.zeros((n_frames, n_ports, n_symbols, frame.fft_size), np.complex64)
-    grid[..., subcarrier_bins(frame)] = np.moveaxis(symbols, 1, -1) * _cover(frame)
-    body = scipy.fft.ifft(grid, norm="ortho", overwrite_x=True)
-    samples = np.concatenate([body[..., frame.fft_size - frame.cp_len :], body], axis=-1)
-    return samples.reshape(n_frames, n_ports, n_symbols * frame.symbol_samples)
+    if frame.fft_size is None:
+        samples = symbols[:, 0] if gains is None else symbols[:, 0] * gains[:, None, None]
+        if out is not None:
+            out[..., start : start + n_symbols] = samples
+        return samples if out is None else out
+    if out is None:
+        out = np.empty((n_frames, n_ports, n_symbols * frame.symbol_samples), np.complex64)
+    factors = _carrier_factors(frame, 0, (0.0,)).conj()
+    if gains is not None:
+        factors = factors * gains[:, None].astype(np.float32)
+    native.modulate(frame, as_carrier_array(symbols), factors, out, start)
+    return out
 
 
 @lru_cache(maxsize=16)
@@ -70,14 +113,33 @@ def demodulate(
     n_frames, n_ports, n_symbols = *samples.shape[:2], samples.shape[2] // frame.symbol_samples
     if out is None:
         out = np.empty((n_frames, frame.n_carriers, n_ports, n_symbols), np.complex64)
+    symbols = out.reshape(n_frames, frame.n_carriers, n_ports, n_symbols)
+    samples = np.ascontiguousarray(samples, np.complex64)
+    native.demodulate(frame, samples, *_window(frame, advance, fractions), symbols)
+    return out
+
+
+def demodulate_ports(
+    frame: FrameFormat,
+    ports: PortBuffers,
+    starts: np.ndarray,
+    out: np.ndarray,
+    *,
+    advance: int = 0,
+    fractions: ArrayLike | None = None,
+) -> np.ndarray:
+    """``demodulate`` without a copy of the samples, for the symbols from each tick in ``starts``.
+
+    Returns each symbol's largest real or imaginary part, (F, P, T). It is not finite if a sample
+    is not.
+    """
+    window = _window(frame, advance, fractions)
+    return native.demodulate_buffers(frame, *ports[:3], starts, ports.integers, *window, out)
+
+
+def _window(
+    frame: FrameFormat, advance: int, fractions: ArrayLike | None
+) -> tuple[int, np.ndarray]:
     advance = checks.integer("advance", advance, 0, frame.cp_len)
     lateness = (0.0,) if fractions is None else tuple(np.ravel(fractions).tolist())
-    native.demodulate(
-        np.ascontiguousarray(samples, np.complex64),
-        frame.fft_size,
-        frame.cp_len,
-        advance,
-        _carrier_factors(frame, advance, lateness),
-        out.reshape(n_frames, frame.n_carriers, n_ports, n_symbols),
-    )
-    return out
+    return advance, _carrier_factors(frame, advance, lateness if any(lateness) else (0.0,))

@@ -8,9 +8,9 @@ import numpy as np
 
 from mmimo.core.band import Band
 from mmimo.core.checks import InputError
-from mmimo.core.kernel import native
 from mmimo.estimation.estimator import Estimator
 from mmimo.plan import PilotPlan
+from mmimo.waveform.delay_taps import DelayTaps
 
 
 class Taps(NamedTuple):
@@ -26,13 +26,7 @@ class Taps(NamedTuple):
 
 def fill_channel(band: Band, taps: Taps, h: np.ndarray) -> None:
     """``h`` is (S, M, K)."""
-    n_antennas, n_taps = taps.values.shape[1:]
-    spectra = np.empty((n_antennas, band.grid), np.complex64)
-    for user, first in enumerate(taps.first):
-        circle = np.zeros_like(spectra)
-        np.add.at(circle.T, (first + np.arange(n_taps)) % band.grid, taps.values[user].T)
-        native.fft(circle, spectra)
-        h[:, :, user] = spectra[:, band.bins].T
+    DelayTaps(taps.values[None], taps.first[None], band.grid, band.n_subcarriers).dense(h[None])
 
 
 class WidebandEstimator(Estimator):

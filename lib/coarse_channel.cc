@@ -1,0 +1,118 @@
+#include "mmimo/coarse_channel.h"
+
+#include "mmimo/fft.h"
+#include "mmimo/workers.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "coarse_channel.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace mmimo::HWY_NAMESPACE {
+namespace {
+namespace hn = hwy::HWY_NAMESPACE;
+using std::size_t;
+
+constexpr hn::CappedTag<float, kGroup> d;
+constexpr size_t kStep = hn::MaxLanes(d);
+constexpr size_t kRowsAhead = 16;
+
+/// Rows from `row` on of `points`, times `weights` and then times `ramp`, to the column `out`.
+template <size_t kRows>
+HWY_INLINE size_t Rows(ConstSampleMatrix points, const float* weights, const Lanes& ramp,
+                       LaneMatrix out, size_t row) {
+    for (; row + kRows <= points.rows; row += kRows) {
+        for (size_t r = 0; r < kRows; ++r) {
+            const Sample* coming = points.row(row + r + kRowsAhead);
+            __builtin_prefetch(coming);
+            __builtin_prefetch(coming + points.columns - 1);
+        }
+        for (size_t lane = 0; lane < kGroup; lane += kStep) {
+            hn::Vec<decltype(d)> real[kRows];
+            hn::Vec<decltype(d)> imaginary[kRows];
+#pragma GCC unroll 4
+            for (size_t r = 0; r < kRows; ++r) {
+                real[r] = imaginary[r] = hn::Zero(d);
+            }
+            for (size_t n = 0; n < points.columns; ++n) {
+                const auto weight = hn::LoadU(d, weights + n * kGroup + lane);
+#pragma GCC unroll 4
+                for (size_t r = 0; r < kRows; ++r) {
+                    const auto* point = reinterpret_cast<const float*>(points.row(row + r) + n);
+                    real[r] = hn::MulAdd(hn::Set(d, point[0]), weight, real[r]);
+                    imaginary[r] = hn::MulAdd(hn::Set(d, point[1]), weight, imaginary[r]);
+                }
+            }
+            const auto cosine = hn::Load(d, ramp.real + lane);
+            const auto sine = hn::Load(d, ramp.imaginary + lane);
+#pragma GCC unroll 4
+            for (size_t r = 0; r < kRows; ++r) {
+                Lanes& h = out.at(row + r, 0);
+                hn::Store(hn::MulSub(real[r], cosine, imaginary[r] * sine), d, h.real + lane);
+                hn::Store(hn::MulAdd(real[r], sine, imaginary[r] * cosine), d, h.imaginary + lane);
+            }
+        }
+    }
+    return row;
+}
+
+void Interpolate(ConstSampleMatrix points, const float* weights, const Lanes& ramp,
+                 LaneMatrix out) {
+    Rows<1>(points, weights, ramp, out, Rows<4>(points, weights, ramp, out, 0));
+}
+
+}  // namespace
+}  // namespace mmimo::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace mmimo {
+
+using std::size_t;
+
+HWY_EXPORT(Interpolate);
+
+void coarse_spectra(ConstSampleMatrix taps, const float* taper, size_t size, SampleMatrix spectra) {
+    const Fft<float> fft(size, FftDirection::kForward);
+    const size_t early = taps.columns / 2;
+    parallel_ranges(taps.rows, items_for(kFftCost * size), [&](size_t begin, size_t end) {
+        thread_local AlignedVector<Sample> scratch;
+        Sample* padded = room_for(size, scratch);
+        std::fill_n(padded, size, Sample());
+        for (size_t row = begin; row < end; ++row) {
+            for (size_t n = 0; n < early; ++n) {
+                padded[size - early + n] = taps.row(row)[n] * taper[n];
+            }
+            for (size_t n = early; n < taps.columns; ++n) {
+                padded[n - early] = taps.row(row)[n] * taper[n];
+            }
+            Sample* spectrum = spectra.row(row);
+            fft(padded, spectrum);
+            for (size_t n = size; n < spectra.columns; ++n) {
+                spectrum[n] = spectrum[n - size];
+            }
+        }
+    });
+}
+
+void load_group(const CoarseChannel& from, size_t frame, size_t group, const LaneMatrix& to) {
+    const float* weights = from.weights + group * from.span * kGroup;
+    for (size_t k = 0; k < from.n_users; ++k) {
+        const size_t user = frame * from.n_users + k;
+        Lanes ramp;
+        for (size_t lane = 0; lane < kGroup; ++lane) {
+            const size_t turn = from.bins[group * kGroup + lane] * from.centres[user];
+            const Sample root = from.roots[turn % from.grid];
+            ramp.real[lane] = root.real();
+            ramp.imaginary[lane] = root.imag();
+        }
+        const Sample* first = from.spectra + user * from.n_antennas * from.length;
+        const ConstSampleMatrix points{first + from.starts[group], from.n_antennas, from.span,
+                                       from.length};
+        HWY_DYNAMIC_DISPATCH(Interpolate)(points, weights, ramp, to.columns_from(k, 1));
+    }
+}
+
+}  // namespace mmimo
+#endif

@@ -1,0 +1,140 @@
+// A complex product takes three real ones, after Gauss. With p = re a re b, q = im a im b and
+// r = (re a - im a)(re b + im b), conj(a) b is p + q + i (r - p + q).
+#include "mmimo/lane_product.h"
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "lane_product.cc"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace mmimo::HWY_NAMESPACE {
+namespace {
+namespace hn = hwy::HWY_NAMESPACE;
+using std::size_t;
+
+constexpr hn::CappedTag<float, kGroup> d;
+using Vector = hn::Vec<decltype(d)>;
+constexpr size_t kStep = hn::MaxLanes(d);
+constexpr size_t kTileColumns = kStep >= 16 ? 4 : 2;  // six sums each, in 32 or 16 registers
+constexpr size_t kDepth = 64;  // so many rows of two columns of a stay in the first cache
+
+struct Product {
+    LaneMatrix a;
+    LaneMatrix b;
+    LaneMatrix out;
+    bool adds;
+    Upcoming later;
+};
+
+template <size_t kRows, size_t kColumns>
+HWY_NOINLINE void Tile(Product& product, size_t row, size_t column, size_t lane) {
+    const LaneMatrix a = product.a;
+    const LaneMatrix b = product.b;
+    const Lanes* left = &a.at(0, row);
+    const Lanes* right = &b.at(0, column);
+    Upcoming later = product.later;
+    Vector p[kRows * kColumns];
+    Vector q[kRows * kColumns];
+    Vector r[kRows * kColumns];
+#pragma GCC unroll 8
+    for (size_t i = 0; i < kRows * kColumns; ++i) {
+        p[i] = q[i] = r[i] = hn::Zero(d);
+    }
+    for (size_t n = 0; n < a.rows; ++n, left += a.row_stride, right += b.row_stride) {
+        if (later.count != 0) {
+            __builtin_prefetch(later.next, 0, 2);
+            __builtin_prefetch(later.next + kGroup / 2, 0, 2);
+            later.next += later.stride;
+            --later.count;
+        }
+        Vector real[kRows];
+        Vector imaginary[kRows];
+        Vector difference[kRows];
+#pragma GCC unroll 2
+        for (size_t i = 0; i < kRows; ++i) {
+            real[i] = hn::Load(d, left[i * a.column_stride].real + lane);
+            imaginary[i] = hn::Load(d, left[i * a.column_stride].imaginary + lane);
+            difference[i] = real[i] - imaginary[i];
+        }
+#pragma GCC unroll 4
+        for (size_t j = 0; j < kColumns; ++j) {
+            const Vector x = hn::Load(d, right[j * b.column_stride].real + lane);
+            const Vector y = hn::Load(d, right[j * b.column_stride].imaginary + lane);
+#pragma GCC unroll 2
+            for (size_t i = 0; i < kRows; ++i) {
+                p[j * kRows + i] = hn::MulAdd(real[i], x, p[j * kRows + i]);
+                q[j * kRows + i] = hn::MulAdd(imaginary[i], y, q[j * kRows + i]);
+            }
+            const Vector sum = x + y;
+#pragma GCC unroll 2
+            for (size_t i = 0; i < kRows; ++i) {
+                r[j * kRows + i] = hn::MulAdd(difference[i], sum, r[j * kRows + i]);
+            }
+        }
+    }
+    product.later = later;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < kRows * kColumns; ++i) {
+        Lanes& out = product.out.at(row + i % kRows, column + i / kRows);
+        Vector real = p[i] + q[i];
+        Vector imaginary = r[i] - p[i] + q[i];
+        if (product.adds) {
+            real += hn::Load(d, out.real + lane);
+            imaginary += hn::Load(d, out.imaginary + lane);
+        }
+        hn::Store(real, d, out.real + lane);
+        hn::Store(imaginary, d, out.imaginary + lane);
+    }
+}
+
+/// Does kRows rows of the result, from `column` to its end.
+template <size_t kRows, size_t kColumns = kTileColumns>
+void Tiles(Product& product, size_t row, size_t column) {
+    for (; column + kColumns <= product.b.columns; column += kColumns) {
+        for (size_t lane = 0; lane < kGroup; lane += kStep) {
+            Tile<kRows, kColumns>(product, row, column, lane);
+        }
+    }
+    if constexpr (kColumns > 1) {
+        Tiles<kRows, kColumns / 2>(product, row, column);
+    }
+}
+
+void MultiplyAdjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix& out, bool upper,
+                     Upcoming later) {
+    Product product{a, b, out, false, later};
+    for (size_t first = 0; first < a.rows; first += kDepth, product.adds = true) {
+        const size_t depth = std::min(kDepth, a.rows - first);
+        product.a = a.part(first, 0, depth, a.columns);
+        product.b = b.part(first, 0, depth, b.columns);
+        size_t row = 0;
+        for (; row + 2 <= a.columns; row += 2) {
+            Tiles<2>(product, row, upper ? row : 0);
+        }
+        if (row < a.columns) {
+            Tiles<1>(product, row, upper ? row : 0);
+        }
+    }
+}
+
+}  // namespace
+}  // namespace mmimo::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace mmimo {
+
+HWY_EXPORT(MultiplyAdjoint);
+
+void multiply_adjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix& out,
+                      Upcoming later) {
+    HWY_DYNAMIC_DISPATCH(MultiplyAdjoint)(a, b, out, false, later);
+}
+
+void upper_gram(const LaneMatrix& a, const LaneMatrix& out, Upcoming later) {
+    HWY_DYNAMIC_DISPATCH(MultiplyAdjoint)(a, a, out, true, later);
+}
+
+}  // namespace mmimo
+#endif

@@ -1,0 +1,138 @@
+"""Channels held as a few delay taps, and made into H only where it is wanted.
+
+A full FFT for each antenna and user would cost more than all of detection. So the taps go through
+a short one, which gives the channel on a coarse grid of frequencies, and each subcarrier is
+interpolated from the nearest few of those with a Kaiser-Bessel kernel. The taps are first divided
+by that kernel's transform. This is the non-uniform FFT, and its error is under -80 dB.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import i0
+
+from mmimo.core.kernel import native
+from mmimo.waveform.ofdm import centred_bins
+
+# The error falls as exp(-pi KERNEL_POINTS sqrt(1 - 1 / OVERSAMPLING)).
+KERNEL_POINTS = 6
+OVERSAMPLING = 1.6
+
+
+class Stencil(NamedTuple):
+    """How subcarriers follow from a coarse spectrum. coarse_channel.h has the shapes."""
+
+    n_carriers: int
+    size: int
+    taper: np.ndarray
+    weights: np.ndarray
+    starts: np.ndarray
+    bins: np.ndarray
+    roots: np.ndarray
+
+
+class CoarseSpectra(NamedTuple):
+    spectra: np.ndarray
+    centres: np.ndarray
+    stencil: Stencil
+
+
+@dataclass(frozen=True, eq=False)
+class DelayTaps:
+    """H[f, s, m, k] = sum_d taps[f, k, m, d] exp(-2j pi b_s (first[f, k] + d) / grid).
+
+    b_s is subcarrier s's signed bin. The arrays must not change once H has been asked for.
+
+    Attributes:
+        taps: (F, K, M, W) complex64.
+        first: (F, K) whole numbers of any sign, the delay of each user's first tap.
+        grid: the points of the circle of delays. One is fft_size / grid samples.
+    """
+
+    taps: np.ndarray
+    first: np.ndarray
+    grid: int
+    n_carriers: int
+
+    ndim = 4
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        """Of H: (F, S, M, K)."""
+        n_frames, n_users, n_antennas, _ = self.taps.shape
+        return n_frames, self.n_carriers, n_antennas, n_users
+
+    def __len__(self) -> int:
+        return len(self.taps)
+
+    def __getitem__(self, frames: slice) -> "DelayTaps":
+        part = DelayTaps(self.taps[frames], self.first[frames], self.grid, self.n_carriers)
+        if "coarse" in vars(self) and frames.step is None:
+            spectra, centres, stencil = self.coarse
+            vars(part)["coarse"] = CoarseSpectra(spectra[frames], centres[frames], stencil)
+        return part
+
+    def dense(self, out: np.ndarray | None = None) -> np.ndarray:
+        """H, (F, S, M, K)."""
+        out = np.empty(self.shape, np.complex64) if out is None else out
+        native.expand_channel(self.coarse, out)
+        return out
+
+    def at(self, carriers: ArrayLike | slice) -> np.ndarray:
+        """``dense()[:, carriers]``. It costs the runs of 16 subcarriers that it touches."""
+        return native.pick_carriers(self.coarse, np.arange(self.n_carriers)[carriers])  # type: ignore[index]
+
+    @cached_property
+    def coarse(self) -> CoarseSpectra:
+        """What the kernels take in place of H."""
+        width = self.taps.shape[-1]
+        stencil = _stencil(self.n_carriers, self.grid, width)
+        # An even length keeps every row aligned for the FFT.
+        length = stencil.size + stencil.weights.shape[1] // 2 * 2
+        spectra = np.empty((*self.taps.shape[:-1], length), np.complex64)
+        rows = self.taps.reshape(-1, width)
+        native.coarse_spectra(rows, stencil.taper, stencil.size, spectra.reshape(-1, length))
+        centres = (np.ascontiguousarray(self.first, np.int64) + width // 2) % self.grid
+        return CoarseSpectra(spectra, centres, stencil)
+
+
+Channel = np.ndarray | DelayTaps
+
+
+def on_carriers(h: Channel, carriers: ArrayLike | slice) -> np.ndarray:
+    """``h[:, carriers]``, for either form of a channel."""
+    return h.at(carriers) if isinstance(h, DelayTaps) else h[:, carriers]  # type: ignore[index]
+
+
+@lru_cache(maxsize=32)
+def _stencil(n_carriers: int, grid: int, width: int) -> Stencil:
+    # FFTW is fastest on these sizes.
+    least = max(OVERSAMPLING * width, 2 * KERNEL_POINTS)
+    size = min(odd << max(int(np.ceil(np.log2(least / odd))), 1) for odd in (1, 5))
+    # Beatty, Nishimura and Pauly's shape, which puts the kernel's first alias just out of band.
+    beta = np.pi * np.sqrt((KERNEL_POINTS * (1 - width / size / 2)) ** 2 - 0.8)
+    delays = (np.arange(width) - width // 2) / size
+    root = np.sqrt(beta**2 - (np.pi * KERNEL_POINTS * delays) ** 2)
+    taper = i0(beta) * root / (KERNEL_POINTS * np.sinh(root))
+
+    padding = -n_carriers % native.GROUP
+    bins = np.pad(centred_bins(n_carriers), (0, padding), "edge").reshape(-1, native.GROUP)
+    places = bins * size / grid
+    starts = np.floor(places[:, 0] - KERNEL_POINTS / 2).astype(np.int64) + 1
+    span = int(np.ceil(places[:, -1] + KERNEL_POINTS / 2 - starts).max())
+    distances = places[:, None] - (starts[:, None] + np.arange(span))[..., None]
+    inside = 1 - (2 * distances / KERNEL_POINTS) ** 2
+    weights = np.where(inside > 0, i0(beta * np.sqrt(abs(inside))) / i0(beta), 0)
+    weights[-1, :, native.GROUP - padding :] = 0
+    return Stencil(
+        n_carriers,
+        size,
+        taper.astype(np.float32),
+        weights.astype(np.float32),
+        starts % size,
+        bins % grid,
+        np.exp(-2j * np.pi * np.arange(grid) / grid).astype(np.complex64),
+    )
