@@ -52,6 +52,13 @@ inputs:
   domain: stream
   dtype: complex
   vlen: ${ frame.n_carriers * n_antennas * max(frame.n_uplink, 1) }
+  hide: ${ not frame.n_uplink and (frame.guard > 0 or frame.fft_size is not None) }
+  optional: true
+- label: quiet
+  domain: stream
+  dtype: complex
+  vlen: ${ n_antennas * min((frame.guard * frame.symbol_samples + 1) // 2 or frame.fft_size or 1, 2048) }
+  hide: ${ not frame.guard and frame.fft_size is None }
   optional: true
 - id: plan
   domain: message
@@ -97,6 +104,7 @@ documentation: |-
 
   Y: the received pilots, (M, N) for each frame and subcarrier.
   data: the received uplink data, (M, T).
+  quiet: the Frame Gatherer's. With these two the error variance is measured, and faults are named on status.
   plan: a new plan, and the frame from which it holds.
 
   H: the estimate, (M, K).

@@ -12,6 +12,18 @@ parameters:
   label: User
   dtype: int
   default: '0'
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: unknown
+  options: [unknown, qpsk, 16qam, 64qam]
+  option_labels: [Unknown, QPSK, 16-QAM, 64-QAM]
+- id: track_phase
+  label: Track phase
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 
 inputs:
 - label: frames
@@ -32,10 +44,12 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.downlink_receiver(${frame}, ${user})
+  make: mmimo.downlink_receiver(${frame}, ${user}, constellation=None if ${constellation} == 'unknown' else ${constellation}, track_phase=${track_phase})
 
 documentation: |-
   One user's receiver. It learns its gain from each frame's training symbols, and puts out unit-power data symbols. Users count from 0.
+
+  Track phase: follows a frequency offset through the data symbols, by decisions on the constellation. If that is unknown, it tries all three.
 
   The input is whole frames: from the Downlink Channel, or with a real radio from the second output of the Synced Injector.
 

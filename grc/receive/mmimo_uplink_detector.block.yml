@@ -20,8 +20,20 @@ parameters:
   label: Detector
   dtype: string
   default: mmse
-  options: [mmse, zf, mrc]
-  option_labels: [MMSE, Zero forcing, Maximum ratio]
+  options: [mmse, irc, zf, mrc]
+  option_labels: [MMSE, Interference rejection, Zero forcing, Maximum ratio]
+- id: constellation
+  label: Constellation
+  dtype: string
+  default: unknown
+  options: [unknown, qpsk, 16qam, 64qam]
+  option_labels: [Unknown, QPSK, 16-QAM, 64-QAM]
+- id: track_phase
+  label: Track phase
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 
 inputs:
 - label: H
@@ -51,6 +63,11 @@ outputs:
   dtype: float
   vlen: ${ plan.n_users }
   optional: true
+- label: carrier_sinr
+  domain: stream
+  dtype: float
+  vlen: ${ plan.n_users }
+  optional: true
 - id: status
   domain: message
   optional: true
@@ -63,16 +80,21 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method})
+  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method}, constellation=None if ${constellation} == 'unknown' else ${constellation}, track_phase=${track_phase})
   callbacks:
   - set_method(${method})
 
 documentation: |-
   Separates the users' uplink data. Each output has one user's unbiased, unit-power symbols, ready for a Constellation Decoder. An idle user gets zeros.
 
-  Zero forcing needs an estimate whose rank is the number of users. One frame of fewer pilots than users does not give that.
+  Detector: interference rejection is MMSE with the measured covariance of noise and interference. It leaves faulty ports out, and equals MMSE while the noise is white.
+  Constellation: that of the users' data. With it the SINR is also measured on the symbols.
+  Track phase: follows each user's frequency offset through the frame.
+
+  Zero forcing needs an estimate whose rank is the number of users. One frame of fewer pilots than users does not give that. Such a frame is regularised and reported.
 
   error_var: the estimator's error variance. Without it the estimate counts as exact.
-  sinr: each user's SINR in each frame, (K,), linear.
+  sinr: each user's measured SINR in each frame, (K,), linear.
+  carrier_sinr: each subcarrier's SINR, as one item of (K,) for each subcarrier of each frame.
 
 file_format: 1

@@ -26,8 +26,8 @@ parameters:
   label: Detector
   dtype: string
   default: mmse
-  options: [mmse, zf, mrc]
-  option_labels: [MMSE, Zero forcing, Maximum ratio]
+  options: [mmse, irc, zf, mrc]
+  option_labels: [MMSE, Interference rejection, Zero forcing, Maximum ratio]
 - id: timing
   label: Timing
   dtype: string
@@ -49,9 +49,14 @@ parameters:
   label: Constellation
   dtype: string
   default: qpsk
-  options: [qpsk, 16qam]
-  option_labels: [QPSK, 16-QAM]
-  hide: part
+  options: [unknown, qpsk, 16qam, 64qam]
+  option_labels: [Unknown, QPSK, 16-QAM, 64-QAM]
+- id: track_phase
+  label: Track phase
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
 - id: full_scale
   label: Full scale (0 for none)
   dtype: real
@@ -102,6 +107,11 @@ outputs:
   dtype: complex
   vlen: ${ frame.n_carriers * n_antennas * plan.n_users }
   optional: true
+- label: carrier_sinr
+  domain: stream
+  dtype: float
+  vlen: ${ plan.n_users }
+  optional: true
 - id: plan
   domain: message
   optional: true
@@ -132,7 +142,8 @@ templates:
         sample_rate=${sample_rate} or None,
         adapt=${adapt},
         array_shape=${array_shape},
-        constellation=${constellation},
+        constellation=None if ${constellation} == 'unknown' else ${constellation},
+        track_phase=${track_phase},
     )
   callbacks:
   - set_estimator(${estimator})
@@ -141,11 +152,16 @@ templates:
 documentation: |-
   The station's whole receive side: Frame Gatherer, Channel Estimator and Uplink Detector, whose pages explain the parameters. The antennas' samples go in, and each user's unit-power data symbols come out.
 
+  Detector: interference rejection is MMSE with the measured covariance of noise and interference. It leaves faulty ports out, and equals MMSE while the noise is white.
+  Constellation: that of the users' data. With it the SINR is also measured on the symbols.
+  Track phase: follows each user's frequency offset through the frame.
   Adapt pilots: builds in a Pilot Controller. Connect plan to the users, and their ack to this block.
   Estimator and detector can be changed while the flowgraph runs.
 
-  sinr: each user's SINR in each frame, (K,), linear.
+  sinr: each user's measured SINR in each frame, (K,), linear.
   H, error_var: the channel estimate, (M, K), and its error variance, (K,).
   H_ahead: the channel predicted for the frame's downlink, for the Downlink Precoder.
+  carrier_sinr: each subcarrier's SINR, as one item of (K,) for each subcarrier of each frame.
+  status: what is wrong with the signal or a port, and what to do about it.
 
 file_format: 1

@@ -17,7 +17,7 @@ PYBIND11_MODULE(_kernel, module) {
     module.def("workers", &mmimo::workers);
     module.def("set_workers", &mmimo::set_workers);
     bindings::bind_carriers(module);
-    bindings::bind_decisions(module);
+    bindings::bind_receiving(module);
     bindings::bind_estimation(module);
     bindings::bind_link(module);
     bindings::bind_ofdm(module);

@@ -156,7 +156,7 @@ def test_with_ofdm_the_sinr_is_one_over_the_mean_error_of_the_subcarriers():
     h = gaussian(rng, 3, frame.n_carriers, 2, 1)
     detector = mmimo.uplink_detector(plan, frame, 2, "zf")
     top.connect(source(h), detector)
-    top.connect(source(gaussian(rng, 3, frame.n_carriers, 2, 2)), (detector, 1))
+    top.connect(source(h + 0.1**0.5 * gaussian(rng, 3, frame.n_carriers, 2, 2)), (detector, 1))
     Sink(top, detector)
     sinr = Sink(top, (detector, 1), (1,), real=True)
     run(top)

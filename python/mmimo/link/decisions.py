@@ -77,8 +77,9 @@ def measure_sinr(
         seen = np.log(np.maximum(errors[chosen], np.exp(log_error[0])))
         differs = abs(seen - expected) * np.sqrt(counts[chosen]) > SIGNIFICANCE
         ratio = np.interp(expected, log_error, log_noise) - np.interp(seen, log_error, log_noise)
-        # Where most decisions are wrong, the symbols cannot vouch for more than was predicted.
-        blind = expected < np.log(np.exp(predicted[chosen]).mean(axis=-1) / 2)
+        # Where many decisions are wrong, the symbols cannot vouch for more than was predicted.
+        spacing = np.diff(qam_levels(int(order)))[0]
+        blind = np.interp(expected, log_error, log_noise) > np.log(spacing**2 / 4)
         factors[chosen] = np.where(differs & ~(blind & (ratio > 0)), np.exp(ratio), 1)
     return np.asarray(sinr * factors[..., None], np.float32)
 
@@ -87,6 +88,14 @@ def qam_levels(bits: int) -> np.ndarray:
     """One axis of a square QAM of unit power, rising."""
     count = 1 << bits // 2
     return (np.arange(count) - (count - 1) / 2) * np.sqrt(6 / (count**2 - 1))
+
+
+def nearest_points(symbols: np.ndarray, bits: int) -> np.ndarray:
+    """Hard decisions on complex ``symbols`` of any shape."""
+    levels = qam_levels(bits)
+    edges = (levels[1:] + levels[:-1]) / 2
+    real, imaginary = (levels[np.searchsorted(edges, x)] for x in (symbols.real, symbols.imag))
+    return np.asarray(real + 1j * imaginary)
 
 
 @cache

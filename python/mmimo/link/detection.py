@@ -15,6 +15,10 @@ from mmimo.plan import PilotPlan
 DETECTORS = ("mmse", "zf", "mrc")
 
 
+class RankError(InputError):
+    """Zero forcing has met a channel estimate without full rank."""
+
+
 class Detection(NamedTuple):
     """``symbols`` is (F, K, T), unbiased and at unit power. ``sinr`` is (F, K), linear.
 
@@ -53,6 +57,38 @@ def detect(
     return _solve(native.detect, channel, received, plan, noise, method)
 
 
+class StreamDetection(NamedTuple):
+    """``symbols`` is (F, K, T, S), which is each user's stream order, and ``sinr`` (F, K, S).
+
+    ``deficient``, (F,), marks the frames in which zero forcing gave way to MMSE for want of rank.
+    """
+
+    symbols: np.ndarray
+    sinr: np.ndarray
+    deficient: np.ndarray
+
+
+def detect_streams(
+    h: np.ndarray, data: np.ndarray, plan: PilotPlan, noise: np.ndarray, method: str
+) -> StreamDetection:
+    """``detect`` for a running receiver, which no frame may end. ``noise`` is v, (F, S)."""
+    deficient = np.zeros(len(h), bool)
+    try:
+        found = _solve(native.detect, h, data, plan, noise, method)
+    except RankError:
+        frames = []
+        for f in range(len(h)):
+            one = h[f : f + 1], data[f : f + 1], plan, noise[f : f + 1]
+            try:
+                frames.append(_solve(native.detect, *one, method))
+            except RankError:
+                deficient[f] = True
+                frames.append(_solve(native.detect, *one, "mmse"))
+        found = Detection(*map(np.concatenate, zip(*frames, strict=True)))
+    symbols, sinr = (np.ascontiguousarray(np.moveaxis(part, 1, -1)) for part in found)
+    return StreamDetection(symbols, sinr, deficient)
+
+
 def streams_of(symbols: np.ndarray, sinr: np.ndarray) -> Detection:
     """Without the subcarrier axis: symbols in the order sent, and the SINR's harmonic mean."""
     with np.errstate(divide="ignore"):
@@ -83,8 +119,8 @@ def error_sum(error_var: ArrayLike | None, weights: np.ndarray, h: np.ndarray) -
     return np.broadcast_to(errors @ weights.astype(float), batch)
 
 
-def rank_error(plan: PilotPlan, remedy: str) -> InputError:
-    return InputError(
+def rank_error(plan: PilotPlan, remedy: str) -> RankError:
+    return RankError(
         f"zero forcing needs a channel estimate of rank {plan.active.sum()}, one for each active "
         f"user, and this one has less: the rank is at most the number of antennas, and from one "
         f"frame at most its {plan.n_pilots} pilots. Use {remedy}, as many pilots as users, or "

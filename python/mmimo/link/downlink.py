@@ -5,7 +5,11 @@ import numpy as np
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
+from mmimo.link import decisions
 from mmimo.waveform.ofdm import demodulate, modulate
+
+# One training symbol shows no noise. The figure only sets how soft the decisions are.
+ASSUMED_SINR = 100.0
 
 
 def check_downlink(frame: FrameFormat) -> None:
@@ -40,17 +44,39 @@ def downlink_frames(frame: FrameFormat, symbols: np.ndarray) -> np.ndarray:
     return samples
 
 
-def receive_downlink(frame: FrameFormat, user: int, samples: np.ndarray) -> np.ndarray:
+def receive_downlink(
+    frame: FrameFormat,
+    user: int,
+    samples: np.ndarray,
+    track_phase: bool = False,
+    bits: int | None = None,
+) -> np.ndarray:
     """One user's downlink part, (F, 1, length) -> its data, (F, 1, n_downlink_data * S).
 
-    The training gives the gain on each subcarrier, and the data is divided by it.
+    The training gives the gain on each subcarrier, and the data is divided by it. ``bits`` is
+    that of ``decisions.track_phase``.
     """
     symbols = demodulate(frame, samples)
     known = training(frame, np.array([user]))[0]
     gain = (symbols[..., : known.size] @ known.conj() / known.size)[..., None]
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         data = np.where(gain == 0, 0, symbols[..., known.size :] / gain)
-    return stream_order(data)
+        streams = stream_order(data)
+        if track_phase:
+            sinr = _training_sinr(symbols[..., : known.size] * known.conj(), gain)
+            by_symbol = streams.reshape(len(streams), 1, -1, frame.n_carriers)
+            decisions.track_phase(by_symbol, sinr, bits, (known.size + 1) / 2)
+    return streams
+
+
+def _training_sinr(gains: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    """(F, 1, S), from the gain in each training symbol, (F, S, 1, n), and their ``mean``."""
+    power = abs(mean[:, None, :, 0, 0]) ** 2
+    if gains.shape[-1] < 2:
+        noise = power.mean(axis=2) / ASSUMED_SINR
+    else:  # from differences, which a slow turn hardly enters
+        noise = (abs(np.diff(gains)) ** 2).mean(axis=(1, 3)) / 2
+    return np.asarray(power / noise[..., None], np.float32)
 
 
 def stream_order(symbols: np.ndarray) -> np.ndarray:

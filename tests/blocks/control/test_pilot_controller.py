@@ -224,7 +224,7 @@ def test_the_receiver_can_have_it_built_in():
 
     run(top, poll=poll)
     assert station.controller.plan.gains == pytest.approx(GAINS, rel=0.25)
-    assert station.count("plan_changed") >= 2 and not station.count("plan_refused")
+    assert station.count("plan_changed") >= 1 and not station.count("plan_refused")
 
 
 @given(

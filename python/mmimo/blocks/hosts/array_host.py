@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gnuradio import zeromq
+from gnuradio import blocks, gr, zeromq
 from mmimo.blocks.base.buffers import SAMPLES
 from mmimo.blocks.base.hierarchy import Hierarchy
 from mmimo.blocks.hosts.host_link import open_socket, record_packer
@@ -10,6 +10,7 @@ from mmimo.blocks.receive.channel_estimator import channel_estimator
 from mmimo.blocks.receive.frame_gatherer import frame_gatherer
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
+from mmimo.waveform.noise import silent_span
 
 
 class array_host(Hierarchy):
@@ -33,6 +34,7 @@ class array_host(Hierarchy):
         **options: Any,
     ) -> None:
         estimating = channel_estimator(plan, frame, n_antennas, estimator, **options)
+        estimating.measures = False  # a record holds the noise that the plan expects
         gatherer = frame_gatherer(
             frame, n_antennas, timing, full_scale=full_scale, sample_rate=sample_rate
         )
@@ -45,6 +47,9 @@ class array_host(Hierarchy):
             self.connect((self, antenna), (gatherer, antenna))
         self.connect(gatherer, estimating, packer, sink)
         self.connect((gatherer, 1), (estimating, 1))
+        if silent_span(frame):
+            self.connect((gatherer, 2), blocks.null_sink(gr.sizeof_float))
+            self.connect((gatherer, 3), (estimating, 2))
         self.connect((gatherer, 1), (packer, 1))
         self.connect((estimating, 1), (packer, 2))
         self.share_status(gatherer, estimating, packer)

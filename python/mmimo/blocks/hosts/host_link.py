@@ -14,6 +14,7 @@ from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frame_ports import channel_port, data_port, variance_port
 from mmimo.blocks.streams.frames import FRAME_INDEX, FrameTagger
 from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.blocks.streams.reporting import report_findings
 from mmimo.blocks.streams.sample_writer import SampleWriter
 from mmimo.core import checks
 from mmimo.core.checks import InputError
@@ -22,8 +23,9 @@ from mmimo.frame import FrameFormat
 from mmimo.hosts.combining import combine, is_usable
 from mmimo.hosts.inbox import Inbox
 from mmimo.hosts.records import Record, RecordFormat, RecordParser
-from mmimo.link.detection import error_sum, matched_filter, streams_of
+from mmimo.link.detection import RankError, error_sum, matched_filter, streams_of
 from mmimo.plan import PilotPlan
+from mmimo.receiving.findings import Finding
 from mmimo.setting import check_plan_fits
 
 QUEUE_BYTES = 256 << 20  # of all hosts together
@@ -187,7 +189,11 @@ class record_combiner(Block):
                 where = {"frame_index": self._expected, "count": frame - self._expected}
                 self.report("lost_frames", "warning", "no host delivered these frames", **where)
         self._expected = frame + 1
-        symbols, ratios = combine(usable, self._plans.plan, self._detector)
+        try:
+            symbols, ratios = combine(usable, self._plans.plan, self._detector)
+        except RankError:
+            symbols, ratios = combine(usable, self._plans.plan, "mmse")
+            report_findings(self, [Finding("rank_deficient", frame_index=frame, n_frames=1)])
         streams, ratios = streams_of(symbols[None], ratios[None])
         self._writer.queue(streams)
         if sinr is not None:

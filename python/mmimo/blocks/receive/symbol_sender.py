@@ -27,7 +27,7 @@ class SymbolSender(FrameSender):
         self._carrier_port = n_users + 1
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """New arrays of symbols, (F, K, T * S), and of SINR, (F, S, K)."""
+        """A new array of symbols, (F, K, T, S), and their SINR, (F, K, S)."""
         raise NotImplementedError
 
     def begin(self) -> None:
@@ -50,10 +50,11 @@ class SymbolSender(FrameSender):
         symbols, sinr = self.detect_frames(first, inputs)
         if extras:
             with np.errstate(divide="ignore"):
-                extras[0][...] = sinr[:, 0] if sinr.shape[1] == 1 else 1 / (1 / sinr).mean(axis=1)
+                extras[0][...] = sinr[..., 0] if sinr.shape[2] == 1 else 1 / (1 / sinr).mean(axis=2)
         if self._sends_carriers:
-            self._waiting = np.concatenate([self._waiting, sinr.reshape(-1, self._n_streams)])
-        return symbols
+            items = sinr.transpose(0, 2, 1).reshape(-1, self._n_streams)
+            self._waiting = np.concatenate([self._waiting, items])
+        return symbols.reshape(*symbols.shape[:2], -1)
 
     def process(self, work: Work) -> None:
         super().process(work)

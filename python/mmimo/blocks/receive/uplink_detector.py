@@ -5,23 +5,29 @@ import numpy as np
 from mmimo.blocks.receive.symbol_sender import SymbolSender
 from mmimo.blocks.streams.frame_ports import channel_port, data_port, variance_port
 from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.blocks.streams.reporting import report_findings
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
-from mmimo.link import decisions
-from mmimo.link.constellations import bits_per_symbol
-from mmimo.link.detection import DETECTORS, check_rank, detect
+from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
+from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received
 from mmimo.setting import check_antennas, check_plan_fits
+
+# The estimator sees the pilots too, and names the faults of the signal itself.
+OWN_CAUSES = ("rank_deficient", "poor_fit", "wrong_constellation")
 
 
 class uplink_detector(SymbolSender):
-    """Separates the users, as ``detect`` does.
+    """Separates the users, as ``detect`` does, and measures their SINR.
 
     Inputs: H (M, K); the data (M, T); optionally the estimator's error variance, (K,) float.
     Outputs: K streams of unbiased, unit-power symbols; optionally each frame's linear SINR, (K,)
-    float. With OFDM that is the harmonic mean over the subcarriers. Optionally each subcarrier's
-    SINR: S items of (K,) float for each frame.
+    float, with OFDM the harmonic mean over the subcarriers; optionally each subcarrier's SINR, as
+    S items of (K,) float for each frame.
+
+    The arguments are ``uplink_receiver``'s. That block's "irc" does better than this one's, since
+    it also hears the guard and shields the estimator.
     """
 
     def __init__(
@@ -44,34 +50,40 @@ class uplink_detector(SymbolSender):
             variance_port(frame, n_users),
         ]
         super().__init__(inputs, frame, n_users, min_inputs=2)
-        self._bits = None if constellation is None else bits_per_symbol(constellation)
-        self._track_phase = checks.flag("track_phase", track_phase)
-        self._lead = (frame.n_pilots + 1) / 2
-        self._n_antennas = n_antennas
+        self._frame, self._n_antennas = frame, n_antennas
+        self._constellation, self._track_phase = constellation, track_phase
         self._plans = PlanFollower(self, plan)
         self.set_method(method)
+        self._detector = self._make_detector()
 
     def set_method(self, method: str) -> None:
         if method == "zf":
             check_rank(self._plans.plan, self._n_antennas, "mmse")
-        self.method = checks.choice("method", method, (*DETECTORS, "irc"))
+        self.method = checks.choice("method", method, RECEIVER_DETECTORS)
+
+    def _make_detector(self) -> Detector:
+        setting = self._plans.plan, self._frame, self._n_antennas, self.method
+        return Detector(*setting, constellation=self._constellation, track_phase=self._track_phase)
 
     def begin(self) -> None:
         super().begin()
         self._plans.begin()
+        self._detector = self._make_detector()
 
     def limit(self, first: int, count: int) -> int:
-        return self._plans.advance(first, count)
+        if self._detector.method != self.method:
+            self._detector = self._make_detector()
+        return self._plans.advance(first, min(count, self._detector.monitor.room))
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        error_var = inputs[2] if len(inputs) > 2 else None
-        method = "mmse" if self.method == "irc" else self.method
-        symbols, sinr = detect(inputs[0], inputs[1], self._plans.plan, error_var, method)
-        if symbols.ndim == 3:
-            symbols, sinr = symbols[:, None], sinr[:, None]
-        symbols, sinr = np.ascontiguousarray(np.moveaxis(symbols, 1, 3)), sinr.transpose(0, 2, 1)
-        if self._track_phase:
-            decisions.track_phase(symbols, sinr, self._bits, self._lead)
-        if self._bits:
-            sinr = decisions.measure_sinr(symbols, sinr, self._bits, first)
-        return symbols.reshape(*symbols.shape[:2], -1), sinr.transpose(0, 2, 1)
+        plan, detector = self._plans.plan, self._detector
+        if detector.monitor.plan is not plan:
+            detector.monitor.set_plan(plan)
+        h, data, *errors = inputs if self._frame.fft_size else [part[:, None] for part in inputs]
+        error_var = errors[0] if errors else np.zeros((*h.shape[:2], plan.n_users), np.float32)
+        if (error_var < 0).any():
+            raise InputError("an error variance on the third input is negative")
+        found = detector.detect(Received(first, None, data), h, error_var)
+        report_findings(self, (f for f in found.findings if f.cause in OWN_CAUSES))
+        assert found.symbols is not None and found.sinr is not None
+        return found.symbols, found.sinr

@@ -11,14 +11,16 @@ from mmimo.blocks.streams.frame_block import PairingBlock
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
 from mmimo.blocks.streams.frames import FrameReader
 from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.blocks.streams.reporting import report_findings
 from mmimo.blocks.transmit.burst_writer import BurstWriter
 from mmimo.core import checks
 from mmimo.frame import FrameFormat
 from mmimo.link import Calibration, precode
-from mmimo.link.detection import check_rank
+from mmimo.link.detection import RankError, check_rank
 from mmimo.link.downlink import check_downlink, downlink_frames, with_training
 from mmimo.link.precoding import PRECODERS
 from mmimo.plan import PilotPlan
+from mmimo.receiving.findings import Finding
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.marker import BEACON
 
@@ -139,6 +141,22 @@ class downlink_precoder(PairingBlock):
             self.gateway.consume(user, done * length)
         self._writer.flush(work)
 
+    def _precode(
+        self, first: int, h: np.ndarray, symbols: np.ndarray, options: dict[str, Any]
+    ) -> np.ndarray:
+        """Zero forcing is regularised in the frames whose estimate lacks full rank."""
+        try:
+            return precode(h, symbols, self._plans.plan, self._method, **options)
+        except RankError:
+            if len(h) == 1:
+                report_findings(self, [Finding("rank_deficient", frame_index=first, n_frames=1)])
+                return precode(h, symbols, self._plans.plan, "rzf", **options)
+        frames = []
+        for f in range(len(h)):
+            own = {k: v[f : f + 1] if k == "error_var" else v for k, v in options.items()}
+            frames.append(self._precode(first + f, h[f : f + 1], symbols[f : f + 1], own))
+        return np.concatenate(frames)
+
     def _frames(
         self, first: int, data: np.ndarray, h: np.ndarray, error_var: np.ndarray | None = None
     ) -> np.ndarray:
@@ -147,7 +165,7 @@ class downlink_precoder(PairingBlock):
         if error_var is not None:
             options["error_var"] = error_var.reshape(*batch, -1)
         channel, symbols = h.reshape(*batch, *h.shape[-2:]), with_training(frame, data)
-        sent = precode(channel, symbols, self._plans.plan, self._method, **options)
+        sent = self._precode(first, channel, symbols, options)
         spoilt = ~np.isfinite(sent).all(axis=(1, 2, 3))
         if spoilt.any():
             sent[spoilt] = 0  # a converter would turn a NaN into anything

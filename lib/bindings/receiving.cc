@@ -1,6 +1,8 @@
-#include "mmimo/decisions.h"
+#include <vector>
 
 #include "bindings/bindings.h"
+#include "mmimo/decisions.h"
+#include "mmimo/whitening.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -78,9 +80,46 @@ void remove_phases(Array<Sample>& symbols, const Array<double>& lines) {
     }
 }
 
+void whiten_bands(const Array<Sample>& values, const Array<float>& weights,
+                  const Array<Sample>& left, const Array<Sample>& right,
+                  const Array<std::size_t>& ranks, const Array<std::size_t>& bands,
+                  Array<Sample>& out) {
+    require_shape(values, {kAny, kAny, kAny, kAny}, "values");
+    const py::ssize_t* shape = values.shape();
+    require_shape(out, {shape[0], shape[1], shape[2], shape[3]}, "out");
+    require_shape(weights, {shape[2]}, "weights");
+    require_shape(left, {kAny, shape[2], kAny}, "left");
+    require_shape(right, {left.shape(0), left.shape(2), shape[2]}, "right");
+    require_shape(ranks, {left.shape(0)}, "ranks");
+    require_shape(bands, {shape[1]}, "bands");
+    const std::size_t n_carriers = extent(values, 1);
+    const std::size_t rows = extent(values, 2);
+    const std::size_t columns = extent(values, 3);
+    const std::size_t most = extent(left, 2);
+    for (std::size_t s = 0; s < n_carriers; ++s) {
+        require(bands.data()[s] < extent(left, 0) && ranks.data()[bands.data()[s]] <= most,
+                "a band or its rank is out of range");
+    }
+    Sample* result = out.mutable_data();
+
+    const py::gil_scoped_release release;
+    std::vector<Sample> scratch(most * columns);
+    for (std::size_t index = 0; index < extent(values, 0) * n_carriers; ++index) {
+        const std::size_t band = bands.data()[index % n_carriers];
+        const std::size_t rank = ranks.data()[band];
+        whiten(matrix_at(values.data(), index, rows, columns), weights.data(),
+               {left.data() + band * rows * most, rows, rank, most},
+               {right.data() + band * rows * most, rank, rows, rows},
+               {scratch.data(), rank, columns, columns}, matrix_at(result, index, rows, columns));
+    }
+}
+
 }  // namespace
 
-void bind_decisions(py::module_& module) {
+void bind_receiving(py::module_& module) {
+    module.def("whiten", &whiten_bands, py::arg("values"), py::arg("weights"), py::arg("left"),
+               py::arg("right"), py::arg("ranks"), py::arg("bands"), py::arg("out").noconvert(),
+               "Whitens values (F, S, M, n) with the factors of each subcarrier's band.");
     module.def("fit_phases", &fit_phases, py::arg("symbols"), py::arg("sinr"), py::arg("bits"),
                py::arg("first_carriers"), py::arg("carrier_step"), py::arg("lead"),
                py::arg("lines").noconvert(),

@@ -1,0 +1,1 @@
+"""The station's receiver without GNU Radio: it estimates, detects, measures and names faults."""

@@ -1,0 +1,164 @@
+"""The closer look: from quiet samples and a snapshot to a ``Whitening`` and named faults."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+from mmimo.receiving.findings import Finding, decibels
+from mmimo.receiving.interference import MAX_RANK, Spikes, cancel_residual, find_spikes
+from mmimo.receiving.levels import LEVEL_OVER, planned_signal
+from mmimo.receiving.ports import PortCheck, SingleFrameEstimate
+from mmimo.receiving.quiet import MOST_SAMPLES, QuietSamples
+from mmimo.receiving.snapshot import Snapshot
+from mmimo.receiving.whitening import Whitening
+
+# A port is noisy from 9 dB over the median port and over the plan.
+NOISY_PORT = 8.0
+# What shows only in the residual might be the estimate's error, so it must be 6 dB over the
+# expected, and more than the users' -20 dB. So must a DC offset under OFDM, which avoids it.
+RESIDUAL_EXCESS, SIGNAL_SHARE = 4.0, 0.01
+# A direction with this share of its power on one port is that port's fault.
+ONE_PORT = 0.8
+# An older whitening stays while it leaves at most 0.3 dB more: each change disturbs a tracker.
+STILL_GOOD = 1.07
+
+
+class Diagnosis:
+    """Call ``listen`` and then ``examine``, as far as there is something to give them.
+
+    Args:
+        level: the received power over the plan's.
+
+    Attributes:
+        left_out: the ports that do not fit the others, each with its cause.
+        noise: the quiet samples' noise floor, without interferers and noisy ports.
+        excess: the residual over its expected power that ``whitening`` leaves in the median band.
+    """
+
+    def __init__(
+        self, plan: PilotPlan, frame: FrameFormat, n_antennas: int, bands: np.ndarray, level: float
+    ) -> None:
+        self._plan, self._frame, self._level = plan, frame, level
+        self._planned_noise = plan.noise_var * np.clip(level, 1e-20, 1)
+        self.whitening = Whitening.of_ports(np.ones(n_antennas), bands)
+        self.findings: list[Finding] = []
+        self.left_out: dict[int, str] = {}
+        self.noise: float | None = None
+        self.excess: float | None = None
+        self._evidence: list[tuple[int, np.ndarray]] = []
+
+    def listen(self, quiet: QuietSamples, has_residual: bool) -> None:
+        """Noisy ports, DC and interferers that are there while no user sends."""
+        by_band, planned = quiet.by_band(), self._planned_noise
+        pooled = np.concatenate(by_band, axis=1)
+        pooled = pooled[:, :: -(-pooled.shape[1] // MOST_SAMPLES)]
+        spikes = find_spikes(pooled, 2 * planned, 2 * MAX_RANK)
+        own, weights = spikes.own_noise(), np.ones(len(pooled))
+        usual = max(np.median(own), planned)
+        for port in np.flatnonzero(own > NOISY_PORT * usual).tolist():
+            weights[port] = np.sqrt(usual / own[port])
+            self.findings.append(Finding("noisy_port", port, excess_db=decibels(own[port] / usual)))
+        self.whitening = Whitening.of_ports(weights, self.whitening.bands)
+
+        offset, floors, strongest = weights * quiet.offset(), [], 0.0
+        for band, samples in enumerate(by_band):
+            spikes = find_spikes(weights[:, None] * samples, 2 * planned)
+            floors.append(spikes.floor)
+            if quiet.in_band:
+                self._evidence.append((band, samples))
+                self._null(band, spikes)
+            if self._frame.fft_size is None and len(spikes.powers):
+                spikes = find_spikes(weights[:, None] * samples - offset[:, None], 2 * planned)
+            if quiet.in_band or not has_residual:
+                spread = (abs(spikes.directions) ** 2).max(axis=0, initial=0) < ONE_PORT
+                strongest = max(strongest, spikes.powers[spread].sum() / len(weights))
+        self.noise = float(np.median(floors))
+        least, dc = max(self.noise, planned), np.mean(abs(offset) ** 2)
+        if strongest > least:
+            self.findings.append(Finding("interference", excess_db=decibels(strongest / least)))
+        harmless = 0 if self._frame.fft_size is None else SIGNAL_SHARE * self._signal
+        # A tone near DC leaves a mean too, but far under its own power.
+        if dc > max(least, harmless, strongest / 100):
+            self.findings.append(Finding("dc", excess_db=decibels(dc / least)))
+
+    def examine(
+        self,
+        snapshot: Snapshot,
+        bits: int | None,
+        estimate: SingleFrameEstimate,
+        known: Mapping[int, str],
+        doubt: float,
+    ) -> None:
+        """Ports and interferers that show only in what detection leaves of the data.
+
+        ``known`` and ``doubt`` are ``PortCheck.faults``'s.
+        """
+        known_so_far = self.whitening
+        faults = PortCheck(snapshot, known_so_far, self._plan, self._frame, estimate).faults(
+            known, doubt
+        )
+        if faults:
+            weights = known_so_far.weights.copy()
+            for port, (cause, ratio) in faults.items():
+                self.left_out[port] = cause
+                weights[port] = 0
+                self.findings.append(Finding(cause, port, excess_db=decibels(ratio)))
+            self._null_guard_again(weights)
+        excesses = []
+        for band in range(len(self.whitening.ranks)):
+            expected = snapshot.noise[snapshot.bands == band].mean()
+            scale = max(
+                self._level if self._level > LEVEL_OVER else 1, (self.noise or 0) / expected
+            )
+            found = cancel_residual(snapshot, band, self.whitening, bits, scale)
+            excesses.append(found.after / expected)
+            if found.samples is not None:
+                self._evidence.append((band, found.samples))
+                heard = self.whitening.in_band(band, found.samples)
+                self.whitening = found.whitening
+                least = max(RESIDUAL_EXCESS * found.after, SIGNAL_SHARE * self._signal)
+                excess_db = decibels(found.before / found.after)
+                if found.before > least and found.cured:
+                    self._name_residual(heard, excess_db)
+                elif found.before > least:
+                    self.findings.append(Finding("poor_fit", excess_db=excess_db))
+        self.excess = float(np.median(excesses))
+
+    def served_by(self, older: Whitening) -> bool:
+        """Whether ``older`` does the same as ``whitening``, within the doubt of the samples."""
+        newer = self.whitening
+        alike = np.allclose(older.weights, newer.weights, rtol=0.3, atol=0)
+        return (alike and np.array_equal(older.ranks, newer.ranks)) and all(
+            np.linalg.norm(older.in_band(band, samples)) ** 2
+            < STILL_GOOD * np.linalg.norm(newer.in_band(band, samples)) ** 2
+            for band, samples in self._evidence
+        )
+
+    @property
+    def _signal(self) -> float:
+        return self._level * planned_signal(self._plan)
+
+    def _null_guard_again(self, weights: np.ndarray) -> None:
+        """An interferer has another direction once ports are left out."""
+        before = self.whitening
+        self.whitening = Whitening.of_ports(weights, before.bands)
+        for band, samples in self._evidence:
+            if before.ranks[band]:
+                self._null(band, find_spikes(weights[:, None] * samples, 2 * self._planned_noise))
+
+    def _null(self, band: int, spikes: Spikes) -> None:
+        for power, direction in zip(spikes.powers, spikes.directions.T, strict=True):
+            gain = np.sqrt(max(spikes.floor, self._planned_noise / 100) / power)
+            self.whitening = self.whitening.suppressing(band, direction, gain)
+
+    def _name_residual(self, samples: np.ndarray, excess_db: float) -> None:
+        powers = (abs(samples) ** 2).mean(axis=1)
+        # Through the pilots, as much of an offset again comes back spread over the symbols.
+        steady = (abs(samples.mean(axis=1)) ** 2).sum() > 0.2 * powers.sum()
+        if powers.max() > ONE_PORT * powers.sum():
+            self.findings.append(Finding("noisy_port", int(powers.argmax()), excess_db=excess_db))
+        else:
+            cause = "dc" if steady and self._frame.fft_size is None else "interference"
+            self.findings.append(Finding(cause, excess_db=excess_db))
