@@ -7,7 +7,7 @@ import numpy as np
 
 from mmimo.design import design_pilots
 from mmimo.estimation.linear import linear_error_var
-from mmimo.learning.gains import check_identifiable, identifiable_gains
+from mmimo.learning.gains import GainFit, check_identifiable, identifiable_gains
 from mmimo.learning.window import N_PARTS, Measurement, Snapshot
 from mmimo.plan import PilotPlan
 
@@ -16,6 +16,10 @@ LEAST_PARTS = 2
 BELIEVED, CERTAIN = 2.0, 4.0
 # A smaller drift causes a change too, if it costs this share of the error.
 TOLERATED_LOSS = 0.005
+# The measured noise is a few percent off, and the difference passes for a user of that energy.
+NOISE_DOUBT = 0.1
+# A change of all gains beyond this is a new receive gain or a wrong guess, and not fading.
+COMMON_CHANGE_DB = 3.0
 ATTEMPTS = 4
 
 
@@ -33,7 +37,7 @@ def review(snapshot: Snapshot, active: np.ndarray, drift_db: float) -> Review:
     measured = snapshot.measure() if snapshot.parts else None
     gains, noise_var = plan.gains, plan.noise_var
     if measured is not None and measured.n_parts >= LEAST_PARTS:
-        fit, noise_var = measured.fit, measured.noise_var
+        fit, noise_var = _with_room_for_silent_users(measured, plan), measured.noise_var
         distance = abs(fit.gains - gains) * plan.active
         gains = np.where(distance > BELIEVED * fit.deviation, fit.gains, gains)
         ratios = np.append((gains / plan.gains)[distance > CERTAIN * fit.deviation], 1.0)
@@ -42,6 +46,22 @@ def review(snapshot: Snapshot, active: np.ndarray, drift_db: float) -> Review:
         if measured.n_parts == N_PARTS and len(ratios) > 1:
             due |= _loss(plan, gains, noise_var) > TOLERATED_LOSS
     return Review(measured, identifiable_plan(plan, gains, noise_var, active) if due else None)
+
+
+def _with_room_for_silent_users(measured: Measurement, plan: PilotPlan) -> GainFit:
+    """The fit, but a user that is not heard keeps its planned gain, relative to the others'.
+
+    It may send again in any frame. Under a plan that took it for nothing it would not be
+    estimated, and would jam the others until new pilots had reached them all.
+    """
+    gains, deviation = measured.fit.gains, measured.fit.deviation
+    floor = CERTAIN * deviation + NOISE_DOUBT * measured.noise_var / plan.powers
+    heard = plan.active & (gains > floor)
+    common = float(np.median((gains / plan.gains)[heard])) if heard.any() else 1.0
+    if abs(10 * np.log10(common)) < COMMON_CHANGE_DB:
+        common = 1.0
+    kept = np.where(plan.active & ~heard, plan.gains * common, gains)
+    return measured.fit._replace(gains=kept)
 
 
 def _loss(plan: PilotPlan, gains: np.ndarray, noise_var: float) -> float:

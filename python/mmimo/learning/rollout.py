@@ -51,13 +51,17 @@ class Schedule:
 
     @property
     def notice(self) -> int:
-        return self._lead + self._ahead * 3 // 2
+        # Users that work in bursts may be as far ahead again by the time that they hear.
+        return self._lead + 2 * self._ahead
+
+    def concerned(self, plan: PilotPlan, absent: np.ndarray) -> np.ndarray:
+        """The users that must confirm ``plan``. Those that are ``absent`` are not waited for."""
+        return (plan.active | self.present.plan.active) & ~absent
 
     def propose(self, plan: PilotPlan, now: int, absent: np.ndarray) -> None:
-        """Users that are ``absent`` are not waited for."""
         # After every start ever announced, or a repeat of the old plan would undo this one.
         start = max(now + self.notice, self._last_start + 1)
-        self.coming = Rollout(plan, start, (plan.active | self.present.plan.active) & ~absent)
+        self.coming = Rollout(plan, start, self.concerned(plan, absent))
 
     def announcement(self, now: int) -> tuple[PilotPlan, int]:
         """The newest plan, and a start that a user who has not heard of it can still meet."""

@@ -1,6 +1,6 @@
 """The station's side of a plan change: it announces, repeats, and listens to the answers."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pmt
@@ -16,6 +16,15 @@ from mmimo.plan import PilotPlan
 
 PLAN = pmt.intern("plan")
 MAX_FRAMES = 1 << 32
+ROLL_CALL_LEADS = 5  # times ``lead`` frames, after which a silent user no longer holds a plan up
+
+
+class RollCall(NamedTuple):
+    """A plan that waits for its start frame until ``awaited`` users have said where they are."""
+
+    plan: PilotPlan
+    awaited: set[int]
+    deadline: int
 
 
 class Announcer:
@@ -44,10 +53,34 @@ class Announcer:
         self.absent = np.zeros_like(self.wanted)
         self.answered = False
         self._missing_since: dict[int, int] = {}
+        self._roll_call: RollCall | None = None
+        self._now = 0
+
+    @property
+    def busy(self) -> bool:
+        """Whether a plan is on its way."""
+        return self._roll_call is not None or self.schedule.coming is not None
 
     def propose(self, plan: PilotPlan, now: int) -> None:
-        self.schedule.propose(plan, now, self.absent)
+        """Repeats the present plan, and announces ``plan`` on the answers.
+
+        Buffers fill and drain, so how far the users ran ahead at the last repeat says little.
+        A start that one of them has passed would cost every frame until it gets another.
+        """
+        awaited = set(np.flatnonzero(self.schedule.concerned(plan, self.absent)).tolist())
+        self._roll_call = RollCall(plan, awaited, now + ROLL_CALL_LEADS * self._lead)
+        self._now = now
         self._announce(now)
+
+    def _end_roll_call_if_due(self) -> None:
+        call = self._roll_call
+        if call is None or (call.awaited and self._now < call.deadline):
+            return
+        self._roll_call = None
+        self.schedule.propose(call.plan, self._now, self.absent)
+        self._announce(self._now)
+        start = self.schedule.newest.start
+        self._block.report("redesigned", "info", "announced a new plan", frame_index=start)
 
     def advance(self, first: int, count: int) -> tuple[int, bool]:
         """As ``Schedule.advance``, after what is due at frame ``first``."""
@@ -58,6 +91,8 @@ class Announcer:
                 f"the frame index fell from {schedule.announced_at} to {first}, so the plans that "
                 "were announced no longer hold; set the clocks first, then start station and users"
             )
+        self._now = first
+        self._end_roll_call_if_due()
         period = min(self._lead, self._repeat) if schedule.newest.missing else self._repeat
         if schedule.announced_at is None or first - schedule.announced_at >= period:
             self._announce(first)
@@ -99,3 +134,6 @@ class Announcer:
         if self.absent[user] and since is not None:
             self.absent[user] = False
             self._block.report("user_back", "info", "a lost user answers again", port=user)
+        if self._roll_call is not None:
+            self._roll_call.awaited.discard(user)
+            self._end_roll_call_if_due()

@@ -115,7 +115,7 @@ class pilot_controller(FrameBlock):
 
     def _start_review_if_due(self) -> None:
         announcer = self._announcer
-        if self._review is not None or announcer.schedule.coming is not None:
+        if self._review is not None or announcer.busy:
             return
         if (announcer.absent & self.plan.active).any() or (self._fresh and self._confirmed):
             self._fresh, active = False, announcer.wanted & ~announcer.absent
@@ -135,8 +135,6 @@ class pilot_controller(FrameBlock):
             return
         if self._announcer.answered:
             self._announcer.propose(plan, now)
-            start = self._announcer.schedule.newest.start
-            self.report("redesigned", "info", "announced a new plan", frame_index=start)
         else:
             text = "new pilots are due, but no user answers; connect their ack outputs"
             self.report("no_ack", "warning", text, frame_index=now)
