@@ -27,6 +27,13 @@ struct alignas(kAlignment) Lanes {
     float imaginary[kGroup];
 };
 
+inline Lanes conjugate(Lanes lanes) {
+    for (float& part : lanes.imaginary) {
+        part = -part;
+    }
+    return lanes;
+}
+
 /// One matrix on each subcarrier of a group, in someone else's memory.
 struct LaneMatrix {
     Lanes* data;

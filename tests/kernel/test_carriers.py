@@ -12,6 +12,7 @@ from helpers import gaussian, relative_error, simd_path
 from mmimo.core.kernel import native
 from mmimo.core.threads import using_workers
 from mmimo.link.carrier_detection import Interference, detect_carriers
+from mmimo.link.precoding import precode_frames
 from mmimo.waveform import ofdm
 from mmimo.waveform.delay_taps import DelayTaps
 
@@ -111,6 +112,35 @@ def test_interferers_and_antenna_scales_give_the_filter_of_their_covariance(rank
         found = detect_carriers(h, data, plan, np.full((2, 40), 0.1), "mmse", interference)
         assert relative_error(found.symbols, wanted[0]) < 1e-4
         assert found.sinr == pytest.approx(wanted[1], rel=1e-3)
+
+
+@settings(max_examples=20)
+@given(carriers, sizes, sizes, st.sampled_from(["rzf", "zf", "mrt"]))
+def test_precoding(n_carriers, n_users, n_symbols, method):
+    rng, plan = np.random.default_rng(9), mmimo.design_pilots(np.ones(n_users), 1, 0.1)
+    h = gaussian(rng, 2, n_carriers, n_users + 4, n_users)
+    symbols = gaussian(rng, 2, n_carriers, n_users, n_symbols)
+    calibration = mmimo.Calibration(2 + gaussian(rng, n_carriers, n_users + 4) / 2)
+    down = (h * calibration.coefficients[..., None]).conj()
+    inverted = adjoint(down) @ down + (method == "rzf") * n_users * 0.1 / 3 * np.eye(n_users)
+    weights = down if method == "mrt" else down @ np.linalg.inv(inverted)
+    weights *= np.sqrt(3 / n_users) / np.linalg.norm(weights, axis=2, keepdims=True)
+    peaks = (abs(weights) ** 2).sum(axis=3).mean(axis=1).max(axis=1)
+    wanted = weights @ symbols * np.sqrt(0.01 / peaks)[:, None, None, None]
+    options = {"total_power": 3, "antenna_power": 0.01, "calibration": calibration}
+    for _ in every_path():
+        assert relative_error(mmimo.precode(h, symbols, plan, method, **options), wanted) < 2e-5
+
+
+@pytest.mark.parametrize("n_carriers", [1, 20])
+def test_a_precoder_regularises_only_where_the_rank_is_lost(n_carriers):
+    rng, plan = np.random.default_rng(10), mmimo.design_pilots(np.ones(3), 1, 0.1)
+    h, symbols = gaussian(rng, 2, n_carriers, 6, 3), gaussian(rng, 2, n_carriers, 3, 4)
+    wanted = mmimo.precode(h, symbols, plan, "zf")
+    h[1, 0, :, 1] = h[1, 0, :, 0]
+    wanted[1, 0] = mmimo.precode(h, symbols, plan, "rzf")[1, 0]
+    found = precode_frames(h, symbols, plan, "zf")
+    assert relative_error(found.sent, wanted) < 1e-5 and found.deficient.tolist() == [False, True]
 
 
 @pytest.mark.parametrize(

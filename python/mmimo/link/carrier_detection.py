@@ -24,7 +24,7 @@ class Interference(NamedTuple):
     directions: np.ndarray
 
 
-class CarrierDetection(NamedTuple):
+class StreamDetection(NamedTuple):
     """``symbols`` is (F, K, T, S), so that each user's are in the order sent. ``sinr`` is
     (F, K, S). ``deficient``, (F,), marks frames in which zero forcing met a channel without full
     rank, and gave those subcarriers MMSE.
@@ -46,7 +46,7 @@ def detect_carriers(
     noise: np.ndarray,
     method: str,
     interference: Interference | None = None,
-) -> CarrierDetection:
+) -> StreamDetection:
     """The filters of ``detect``, for ``h`` (F, S, M, K), ``data`` (F, S, M, T) and v as ``noise``
     (F, S). ``interference`` is for "mmse". Data from ``carriers_last`` is read fastest.
     """
@@ -66,4 +66,4 @@ def detect_carriers(
         symbols.transpose(0, 3, 1, 2),
         sinr,
     )
-    return CarrierDetection(symbols, sinr, deficient.any(axis=1))
+    return StreamDetection(symbols, sinr, deficient.any(axis=1))

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
+from mmimo.link.carrier_detection import StreamDetection, detect_carriers
 from mmimo.link.downlink import stream_order
 from mmimo.plan import PilotPlan
+from mmimo.waveform.delay_taps import Channel, DelayTaps
 
 DETECTORS = ("mmse", "zf", "mrc")
 
@@ -54,24 +56,20 @@ def detect(
         wanted = ", ".join(map(str, channel.shape[:-1]))
         raise InputError(f"data has shape {received.shape}; it must be ({wanted}, symbols)")
     noise = plan.noise_var + error_sum(error_var, plan.data_powers, channel)
-    return _solve(native.detect, channel, received, plan, noise, method)
-
-
-class StreamDetection(NamedTuple):
-    """``symbols`` is (F, K, T, S), which is each user's stream order, and ``sinr`` (F, K, S).
-
-    ``deficient``, (F,), marks the frames in which zero forcing gave way to MMSE for want of rank.
-    """
-
-    symbols: np.ndarray
-    sinr: np.ndarray
-    deficient: np.ndarray
+    if channel.ndim == 3 or channel.shape[1] == 1:
+        return _solve(native.detect, channel, received, plan, noise, method)
+    found = detect_carriers(channel, received, plan, noise, method)
+    if found.deficient.any():
+        raise rank_error(plan, "mmse")
+    return Detection(*(np.ascontiguousarray(np.moveaxis(part, -1, 1)) for part in found[:2]))
 
 
 def detect_streams(
-    h: np.ndarray, data: np.ndarray, plan: PilotPlan, noise: np.ndarray, method: str
+    h: Channel, data: np.ndarray, plan: PilotPlan, noise: np.ndarray, method: str
 ) -> StreamDetection:
     """``detect`` for a running receiver, which no frame may end. ``noise`` is v, (F, S)."""
+    if isinstance(h, DelayTaps) or h.shape[1] > 1:
+        return detect_carriers(h, data, plan, noise, method)
     deficient = np.zeros(len(h), bool)
     try:
         found = _solve(native.detect, h, data, plan, noise, method)

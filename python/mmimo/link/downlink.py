@@ -6,7 +6,7 @@ from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
 from mmimo.link import decisions
-from mmimo.waveform.ofdm import demodulate, modulate
+from mmimo.waveform.ofdm import carriers_last, demodulate, modulate
 
 # One training symbol shows no noise. The figure only sets how soft the decisions are.
 ASSUMED_SINR = 100.0
@@ -30,18 +30,20 @@ def training(frame: FrameFormat, users: np.ndarray) -> np.ndarray:
 def with_training(frame: FrameFormat, data: np.ndarray) -> np.ndarray:
     """(F, K, n_downlink_data * S) symbols in stream order -> (F, S, K, n_downlink)."""
     n_frames, n_users, _ = data.shape
-    symbols = np.empty((n_frames, frame.n_carriers, n_users, frame.n_downlink), np.complex64)
+    symbols = carriers_last(n_frames, frame.n_carriers, n_users, frame.n_downlink)
     symbols[..., : frame.n_training] = training(frame, np.arange(n_users))
     by_carrier = data.reshape(n_frames, n_users, -1, frame.n_carriers)
     symbols[..., frame.n_training :] = np.moveaxis(by_carrier, 3, 1)
     return symbols
 
 
-def downlink_frames(frame: FrameFormat, symbols: np.ndarray) -> np.ndarray:
+def downlink_frames(
+    frame: FrameFormat, symbols: np.ndarray, gains: np.ndarray | None = None
+) -> np.ndarray:
     """(F, S, P, n_downlink) symbols -> whole frames, (F, P, n_samples), silent elsewhere."""
-    samples = np.zeros((len(symbols), symbols.shape[2], frame.n_samples), np.complex64)
-    samples[..., frame.downlink_start : frame.downlink_end] = modulate(frame, symbols)
-    return samples
+    samples = np.empty((len(symbols), symbols.shape[2], frame.n_samples), np.complex64)
+    samples[..., : frame.downlink_start] = samples[..., frame.downlink_end :] = 0
+    return modulate(frame, symbols, samples, start=frame.downlink_start, gains=gains)
 
 
 def receive_downlink(

@@ -5,7 +5,7 @@ import numpy as np
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.waveform.marker import PREAMBLE
-from mmimo.waveform.ofdm import modulate
+from mmimo.waveform.ofdm import carriers_last, modulate
 
 
 def uplink_frames(
@@ -22,9 +22,7 @@ def uplink_frames(
     A ``length`` from ``uplink_end`` up leaves out the silence after it.
     """
     n_frames = len(data)
-    symbols = np.empty(
-        (n_frames, frame.n_carriers, 1, frame.n_pilots + frame.n_uplink), "complex64"
-    )
+    symbols = carriers_last(n_frames, frame.n_carriers, 1, frame.n_pilots + frame.n_uplink)
     symbols[:, :, 0, : frame.n_pilots] = plan.user_pilots(user, first_frame, n_frames).conj()
     by_carrier = data.reshape(n_frames, frame.n_uplink, frame.n_carriers).transpose(0, 2, 1)
     symbols[:, :, 0, frame.n_pilots :] = by_carrier * np.float32(np.sqrt(plan.data_powers[user]))
@@ -33,5 +31,5 @@ def uplink_frames(
         amplitude = np.float32(np.sqrt(plan.data_powers[user]))
         samples[:, : frame.pilot_start] = amplitude * PREAMBLE.samples(first_frame, n_frames)
     if plan.active[user]:
-        samples[:, frame.pilot_start : frame.uplink_end] = modulate(frame, symbols)[:, 0]
+        modulate(frame, symbols, samples[:, None], start=frame.pilot_start)
     return samples
