@@ -66,20 +66,23 @@ def measure_sinr(
     unturned = np.zeros((*symbols.shape[:2], 2))
     found = native.decision_errors(symbols, sinr, _spread(bits, symbols), starts, step, unturned)
     errors, counts, orders = np.moveaxis(found, -1, 0)
-    read = starts.astype(int)[:, None, None] + step * np.arange(sinr.shape[-1] // step)
+    n_read = sinr.shape[-1] // step
+    read = starts.astype(int)[:, None, None] + step * np.arange(n_read)
     with np.errstate(divide="ignore", invalid="ignore"):
-        predicted = -np.log(np.take_along_axis(sinr, read, axis=-1))
+        predicted = -np.log(sinr if step == 1 else np.take_along_axis(sinr, read, axis=-1))
     factors = np.ones(errors.shape, np.float32)
-    for order in np.unique(orders[orders > 0]):
+    for order in set(orders.ravel().tolist()) - {0}:
         chosen = orders == order
         log_noise, log_error = _error_curve(int(order))
         expected = np.log(np.exp(np.interp(predicted[chosen], log_noise, log_error)).mean(axis=-1))
         seen = np.log(np.maximum(errors[chosen], np.exp(log_error[0])))
         differs = abs(seen - expected) * np.sqrt(counts[chosen]) > SIGNIFICANCE
+        if not differs.any():
+            continue
         ratio = np.interp(expected, log_error, log_noise) - np.interp(seen, log_error, log_noise)
         # Where many decisions are wrong, the symbols cannot vouch for more than was predicted.
-        spacing = np.diff(qam_levels(int(order)))[0]
-        blind = np.interp(expected, log_error, log_noise) > np.log(spacing**2 / 4)
+        squared_spacing = 6 / (2**order - 1)
+        blind = np.interp(expected, log_error, log_noise) > np.log(squared_spacing / 4)
         factors[chosen] = np.where(differs & ~(blind & (ratio > 0)), np.exp(ratio), 1)
     return np.asarray(sinr * factors[..., None], np.float32)
 

@@ -5,6 +5,7 @@ from scipy.special import gammaincinv
 
 from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import Finding, decibels
+from mmimo.receiving.statistics import median
 
 # The chance that fading alone keeps a still channel beyond a threshold.
 FADE_CHANCE = 1e-4
@@ -59,12 +60,14 @@ def silent_ports(
         signals, errors: a ``Residual``'s ``port_signal`` and ``port_error``, (any, M).
     """
     power = powers.mean(axis=0)
-    usual = np.median(power)
+    usual = median(power)
+    if power.min() >= usual / 4:
+        return {}
     silent = (power < _deepest_share(plan, power) * usual) & (power < 2 * noise)
     if len(signals) >= 8:
         signal = signals.mean(axis=0)
         most = signal + 3 * signals.std(axis=0) / np.sqrt(len(signals))
-        unheard = most < _deepest_share(plan, signal) * np.median(signal)
+        unheard = most < _deepest_share(plan, signal) * median(signal)
         silent |= unheard & (most < errors.mean(axis=0) / 4) & (power < usual / 4)
     dead = power < DEAD_SHARE * usual
     return {int(m): "dead" if dead[m] else "unplugged" for m in np.flatnonzero(silent | dead)}
@@ -73,10 +76,10 @@ def silent_ports(
 def _deepest_share(plan: PilotPlan, levels: np.ndarray) -> float:
     """The least share of the usual level that a weak antenna in a fade may have."""
     diversity = effective_users(plan)
-    if len(levels) >= 6 and (usual := np.median(levels)) > 0:
+    if len(levels) >= 6 and (usual := median(levels)) > 0:
         # Time and frequency average fading out too, which shows as ports that are alike. The
         # deviation of a level is 1 / sqrt(diversity); twice the measured one is assumed.
-        deviation = 2 * 1.48 * np.median(abs(levels / usual - 1))
+        deviation = 2 * 1.48 * median(abs(levels / usual - 1))
         diversity = max(diversity, 1 / max(deviation**2, 1 / MOST_DIVERSITY))
     diversity = min(diversity, MOST_DIVERSITY)
     return float(WEAK_ANTENNA * gammaincinv(diversity, FADE_CHANCE) / diversity)

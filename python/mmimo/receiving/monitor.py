@@ -13,11 +13,12 @@ from mmimo.receiving.levels import judge_level, planned_signal, silent_ports
 from mmimo.receiving.quiet import QuietSamples
 from mmimo.receiving.residual import Comb, Residual, learn_profile
 from mmimo.receiving.snapshot import KeptFrame, Snapshot
+from mmimo.receiving.statistics import median
 from mmimo.receiving.whitening import MAX_BANDS, Whitening, carrier_bands
 
 # Frames from check to check. After a start or a change, they begin at the few that a closer look
-# needs, and double.
-FLAT_INTERVAL, OFDM_INTERVAL = 32, 16
+# needs, and double. A receiver that cancels interference checks twice as often.
+FLAT_INTERVAL, OFDM_INTERVAL = 64, 16
 # Closer looks that find nothing new become rarer, down to one in so many checks.
 RAREST_LOOK, RAREST_LOOK_WHILE_CANCELLING = 32, 4
 PORT_HISTORY_FRAMES = 256
@@ -68,7 +69,9 @@ class Monitor:
         self._bands = carrier_bands(frame.n_carriers, MAX_BANDS if banded else 1)
         self.comb = Comb(frame, n_antennas)
         flat = frame.fft_size is None
-        self._longest = FLAT_INTERVAL if flat else min(max(self.comb.step, OFDM_INTERVAL), 64)
+        self._longest = min(max(self.comb.step, OFDM_INTERVAL), FLAT_INTERVAL)
+        if flat:
+            self._longest = FLAT_INTERVAL // 2 if cancelling else FLAT_INTERVAL
         self._n_kept = 8 if flat else int(np.clip(256 // frame.n_carriers, 1, 4))
         self._alarms = Alarms()
         self.reset()
@@ -144,7 +147,10 @@ class Monitor:
         # What an earlier cause does to the symbols needs no warning of its own.
         explained = any(cause.cause != "noise_low" for cause in causes)
         self.causes = causes + ([] if explained else misfits)
-        return self._alarms.update(self.causes, first + count - 1)
+        due = self._alarms.update(self.causes, first + count - 1)
+        if self._alarms.pending:
+            self.room = min(self.room, OFDM_INTERVAL)
+        return due
 
     # Checking.
 
@@ -153,11 +159,11 @@ class Monitor:
         powers, _, errors = self._collect()
         plan, quiet = self.plan, self._quiet.port_powers() if self._quiet else None
         if len(powers):
-            self.level = np.median(powers.mean(axis=1)) / (planned_signal(plan) + plan.noise_var)
+            self.level = median(powers.mean(axis=1)) / (planned_signal(plan) + plan.noise_var)
         elif not len(errors):
             return None
         self._look_if_due(errors, quiet)
-        excess = None if self.profile is None else float(np.median(self.profile))
+        excess = None if self.profile is None else float(median(self.profile))
         self.noise = self._noise_floor(quiet, excess)
         if quiet is not None:
             self.quiet_power = float(quiet.mean()) if self.whitening is None else self.noise
@@ -252,7 +258,7 @@ class Monitor:
     def _noise_floor(self, quiet: np.ndarray | None, excess: float | None) -> float | None:
         heard = None
         if quiet is not None:
-            heard = float(np.median(quiet))
+            heard = float(median(quiet))
             heard = heard if self._floor is None or not self._diagnosed else min(heard, self._floor)
             if self._quiet.in_band:
                 return heard
@@ -265,7 +271,7 @@ class Monitor:
         self, powers: np.ndarray, quiet: np.ndarray | None, excess: float | None
     ) -> Finding | None:
         faulty = [f.port for f in self._diagnosed if f.port is not None]
-        power = float(np.median(np.delete(powers, faulty, axis=1).mean(axis=1)))
+        power = float(median(np.delete(powers, faulty, axis=1).mean(axis=1)))
         noise = unexplained = min(self.plan.noise_var if self.noise is None else self.noise, power)
         if quiet is not None:
             unexplained = float(np.delete(quiet, faulty).mean())
@@ -311,5 +317,5 @@ class Monitor:
 
 
 def _peak(powers: np.ndarray) -> float:
-    usual = np.median(powers)
+    usual = median(powers)
     return float(powers.max() / usual) if usual > 0 else 0.0

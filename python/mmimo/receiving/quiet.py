@@ -6,6 +6,7 @@ import numpy as np
 import scipy.fft
 
 from mmimo.frame import FrameFormat
+from mmimo.receiving.statistics import median
 from mmimo.waveform.noise import quiet_span
 from mmimo.waveform.ofdm import subcarrier_bins
 
@@ -60,7 +61,7 @@ class QuietSamples:
         samples = self._spectra(self._parts[-1][-1:]) if self._ofdm else self._samples()
         powers = abs(samples[..., np.concatenate(self._groups)]).astype(float) ** 2
         totals = powers.sum(axis=(1, 2))
-        return np.asarray(powers[totals <= 10 * np.median(totals)].mean(axis=(0, 2)))
+        return np.asarray(powers[totals <= 10 * median(totals)].mean(axis=(0, 2)))
 
     def by_band(self) -> list[np.ndarray]:
         """(M, n) for each band; one for them all unless ``in_band``. OFDM is blind to DC."""

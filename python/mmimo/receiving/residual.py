@@ -14,6 +14,7 @@ from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.link.decisions import carrier_comb
 from mmimo.link.detection import as_batch
+from mmimo.receiving.statistics import median
 
 # What is read of one frame, whatever its size.
 CARRIER_BUDGET = 64
@@ -102,8 +103,8 @@ def frame_excess(lasting: np.ndarray, residual: Residual, carriers: np.ndarray) 
     change = residual.excess / lasting[rows, carriers]
     if change.shape[1] == 1:
         return np.asarray(lasting * significant(change, residual.variance))
-    common = significant(
-        np.median(change / (1 - residual.variance.clip(max=1) / 3), axis=1),  # a median lies low
+    common = significant(  # of the median, which for a chi-squared variable lies low
+        np.sort(change / (1 - residual.variance.clip(max=1) / 3))[:, change.shape[1] // 2],
         residual.variance.mean(axis=1) * np.pi / 2 / change.shape[1],
     )[:, None]
     excess = lasting * common
@@ -119,14 +120,14 @@ def learn_profile(
     usable = np.isfinite(means)
     if not usable.any():
         return None
-    usable &= means <= 10 * np.median(means[usable])  # a spike is no reason to expect another
+    usable &= means <= 10 * median(means[usable])  # a spike is no reason to expect another
     where, values = carriers[usable].ravel(), excess[usable].ravel()
     visits, typical = np.bincount(where, minlength=n_carriers), variance[usable].mean()
     seen = visits > 0
     levels = np.bincount(where, values, n_carriers)[seen] / visits[seen]
     variances = typical / visits[seen]
-    middle = np.median(levels / (1 - variances.clip(max=1) / 3))
-    common = float(significant(middle, typical / len(values)))
+    middle = median(levels / (1 - variances.clip(max=1) / 3))
+    common = float(significant(np.array(middle), typical / len(values)))
     profile = np.full(n_carriers, common)
     profile[seen] *= significant(levels / common, 2 * variances)
     return profile
