@@ -2,6 +2,7 @@
 
 #include "bindings/bindings.h"
 #include "mmimo/decisions.h"
+#include "mmimo/residual.h"
 #include "mmimo/whitening.h"
 
 namespace mmimo::bindings {
@@ -114,9 +115,42 @@ void whiten_bands(const Array<Sample>& values, const Array<float>& weights,
     }
 }
 
+void measure_residuals(const Array<Sample>& h, const Array<Sample>& sent, const Array<Sample>& data,
+                       Array<double>& totals, Array<float>& errors, Array<float>& signals) {
+    require_shape(h, {kAny, kAny, kAny, kAny}, "h");
+    const py::ssize_t* shape = h.shape();
+    require_shape(sent, {shape[0], shape[1], shape[3], kAny}, "sent");
+    require_shape(data, {shape[0], shape[1], shape[2], sent.shape(3)}, "data");
+    require_shape(totals, {shape[0], shape[1]}, "totals");
+    require_shape(errors, {shape[0], shape[2]}, "errors");
+    require_shape(signals, {shape[0], shape[2]}, "signals");
+    const std::size_t n_ports = extent(h, 2);
+    const std::size_t n_users = extent(h, 3);
+    const std::size_t n_symbols = extent(sent, 3);
+    double* total = totals.mutable_data();
+    float* error = errors.mutable_data();
+    float* signal = signals.mutable_data();
+
+    const py::gil_scoped_release release;
+    std::vector<Sample> scratch(n_ports * n_symbols);
+    for (std::size_t index = 0; index < extent(h, 0) * extent(h, 1); ++index) {
+        const std::size_t row = index / extent(h, 1) * n_ports;
+        total[index] = measure_residual(matrix_at(h.data(), index, n_ports, n_users),
+                                        matrix_at(sent.data(), index, n_users, n_symbols),
+                                        matrix_at(data.data(), index, n_ports, n_symbols),
+                                        matrix_at(scratch.data(), 0, n_ports, n_symbols),
+                                        error + row, signal + row);
+    }
+}
+
 }  // namespace
 
 void bind_receiving(py::module_& module) {
+    module.def("measure_residuals", &measure_residuals, py::arg("h"), py::arg("sent"),
+               py::arg("data"), py::arg("totals").noconvert(), py::arg("errors").noconvert(),
+               py::arg("signals").noconvert(),
+               "For data (F, C, M, T) = h sent + r, fills totals (F, C) with the sum of |r|^2, and "
+               "adds each port's sums to errors and signals (F, M).");
     module.def("whiten", &whiten_bands, py::arg("values"), py::arg("weights"), py::arg("left"),
                py::arg("right"), py::arg("ranks"), py::arg("bands"), py::arg("out").noconvert(),
                "Whitens values (F, S, M, n) with the factors of each subcarrier's band.");

@@ -36,19 +36,33 @@ def track_phase(
         bits: None tries QPSK, 16-QAM and 64-QAM on each user's frame, at three times the cost.
         lead: symbols from the middle of the pilots to the first of the data: (N + 1) / 2.
     """
-    comb = np.zeros(len(symbols), np.uint64), _carrier_step(symbols)
+    comb = np.zeros(len(symbols), np.uint64), carrier_step(symbols)
     candidates: tuple[ArrayLike, ...] = CANDIDATE_BITS if bits is None else (bits,)
     lines = np.empty((len(candidates), *symbols.shape[:2], 2))
     costs = np.zeros(lines.shape[:-1])
     for candidate, line, cost in zip(candidates, lines, costs, strict=True):
-        known = symbols, sinr, _spread(candidate, symbols), *comb
-        native.fit_phases(*known, lead, line)
-        if bits is None:  # the likelihood of a symbol goes as 1 / (error * points)
-            errors = native.decision_errors(*known, line)
-            cost[...] = errors[..., 0] * 2 ** errors[..., 2]
+        native.fit_phases(symbols, sinr, _spread(candidate, symbols), *comb, lead, line)
+        if bits is None:
+            cost[...] = misfit(symbols, sinr, candidate, line)
     best = np.take_along_axis(lines, costs.argmin(axis=0)[None, ..., None], axis=0)[0]
     native.remove_phases(symbols, best)
     return best
+
+
+def misfit(
+    symbols: np.ndarray, sinr: np.ndarray, bits: ArrayLike | None, lines: np.ndarray | None = None
+) -> np.ndarray:
+    """How unlikely each user's symbols are once ``lines`` are taken out, (F, K).
+
+    It is the mean squared distance to the nearest point, times the number of points. Without
+    ``bits`` it is that of the likeliest QAM.
+    """
+    if bits is None:
+        return np.asarray(np.min([misfit(symbols, sinr, b, lines) for b in CANDIDATE_BITS], axis=0))
+    lines = np.zeros((*symbols.shape[:2], 2)) if lines is None else lines
+    comb = np.zeros(len(symbols), np.uint64), carrier_step(symbols)
+    errors = native.decision_errors(symbols, sinr, _spread(bits, symbols), *comb, lines)
+    return np.asarray(errors[..., 0] * 2 ** errors[..., 2])
 
 
 def measure_sinr(
@@ -61,7 +75,7 @@ def measure_sinr(
     wrong still read about 2 dB as QPSK, 9 dB as 16-QAM and 13 dB as 64-QAM. Of a user's several
     constellations only the largest is read.
     """
-    step = _carrier_step(symbols)
+    step = carrier_step(symbols)
     starts = carrier_comb(first_frame, len(symbols), step)
     unturned = np.zeros((*symbols.shape[:2], 2))
     found = native.decision_errors(symbols, sinr, _spread(bits, symbols), starts, step, unturned)
@@ -117,7 +131,8 @@ def _error_curve(bits: int) -> tuple[np.ndarray, np.ndarray]:
     return log_noise, np.log(2 * error.sum(axis=2).mean(axis=1))
 
 
-def _carrier_step(symbols: np.ndarray) -> int:
+def carrier_step(symbols: np.ndarray) -> int:
+    """From one subcarrier that is read to the next."""
     n_symbols, n_carriers = symbols.shape[2:]
     return min(max(n_symbols * n_carriers // SYMBOL_BUDGET, 1), n_carriers)
 

@@ -93,14 +93,19 @@ class Detector:
         if method is not None:
             checks.choice("detector", method, RECEIVER_DETECTORS)
         self.method, self.sparing = method, False
-        self._symbols = SymbolStage(frame, constellation, track_phase)
+        self.symbol_stage = SymbolStage(frame, constellation, track_phase)
         self.monitor = Monitor(
-            plan, frame, n_antennas, self._symbols.bits, cancelling=method == "irc", banded=banded
+            plan,
+            frame,
+            n_antennas,
+            self.symbol_stage.bits,
+            cancelling=method == "irc",
+            banded=banded,
         )
 
     def reset(self) -> None:
         self.monitor.reset()
-        self._symbols.reset()
+        self.symbol_stage.reset()
 
     def detect(
         self, received: Received, h: np.ndarray, error_var: np.ndarray, *, whitened: bool = False
@@ -136,7 +141,7 @@ class Detector:
             findings = runs_of("rank_deficient", first, found.deficient)
         if not self.sparing:
             error_var = measured_error_var(monitor, error_var, noise, excess, powers)
-        misfits = self._symbols.misfits(plan.active) if len(h) == monitor.room else []
+        misfits = self.symbol_stage.conclude(plan) if len(h) == monitor.room else []
         observation = Observation(powers, residual, carriers[skipped:])
         findings += monitor.advance(first, len(h), observation, misfits)
         return Reception(h, error_var, symbols, sinr, findings)
@@ -162,7 +167,7 @@ class Detector:
             found, loading = sample, np.ones(noise.shape)
             sinr = self._noisier(h, found.sinr, used, comb.pick(excess, frames.carriers), None)
         promised = found.sinr if (loading == 1).all() else found.sinr * loading[:, None]
-        sinr = self._symbols.refine(first, found.symbols, promised, sinr)
+        sinr = self.symbol_stage.refine(plan, first, found.symbols, promised, sinr)
         return found._replace(sinr=sinr), residual, excess
 
     @property

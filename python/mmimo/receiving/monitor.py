@@ -19,6 +19,8 @@ from mmimo.receiving.whitening import MAX_BANDS, Whitening, carrier_bands
 # Frames from check to check. After a start or a change, they begin at the few that a closer look
 # needs, and double. A receiver that cancels interference checks twice as often.
 FLAT_INTERVAL, OFDM_INTERVAL = 64, 16
+# A check costs as much as many flat frames, so after a long time without change they are rarer.
+CALM_CHECKS, CALM_STRETCH = 32, 4
 # Closer looks that find nothing new become rarer, down to one in so many checks.
 RAREST_LOOK, RAREST_LOOK_WHILE_CANCELLING = 32, 4
 PORT_HISTORY_FRAMES = 256
@@ -112,7 +114,7 @@ class Monitor:
     def _hurry(self) -> None:
         self._interval = max(self._n_kept, 4)
         self._until_look, self._look_interval = 0, 1
-        self._look_due = True
+        self._look_due, self._calm_checks = True, 0
 
     # Feeding.
 
@@ -139,7 +141,9 @@ class Monitor:
         self.disturbed = False
         if self.room:
             return []
-        self._interval = min(2 * self._interval, self._longest)
+        calm = self._calm_checks >= CALM_CHECKS and self._frame.fft_size is None
+        self._interval = min(2 * self._interval, self._longest * (CALM_STRETCH if calm else 1))
+        self._calm_checks += 1
         causes = self._check() if planned_signal(self.plan) else []
         self._observations, self._kept, self.room = [], [], self._interval
         if causes is None:

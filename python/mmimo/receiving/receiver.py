@@ -6,6 +6,7 @@ import numpy as np
 
 from mmimo.core import checks
 from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
 from mmimo.estimation import Estimator, make_estimator
 from mmimo.estimation.registry import ESTIMATORS, SHARED_OPTIONS
 from mmimo.frame import FrameFormat
@@ -139,6 +140,10 @@ class Receiver:
         if whitening is not None and whitens_first:
             pilots = whitening.apply(pilots)
             data = whitening.apply(data) if estimator.uses_data and data is not None else None
+        if (straightening := detector.symbol_stage.straightening(plan)) is not None:
+            rows = np.ascontiguousarray(pilots).reshape(len(pilots), -1, plan.n_pilots)
+            pilots = np.empty(pilots.shape, np.complex64)
+            native.multiply(rows, straightening[None], pilots.reshape(rows.shape))
         predicts = ahead is not None and estimator.has_memory
         if predicts:
             error_var = np.empty((*h.shape[:2], h.shape[3]), np.float32)
@@ -182,6 +187,7 @@ class Receiver:
             # Steps between bands would look like long echoes to an estimator across subcarriers.
             banded=not (plan.wideband and _spreads_errors(estimator)),
         )
+        detector.symbol_stage.straightens = estimator.has_memory
         self._parts = estimator, detector
 
 

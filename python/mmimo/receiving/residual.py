@@ -13,7 +13,6 @@ import numpy as np
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.link.decisions import carrier_comb
-from mmimo.link.detection import as_batch
 from mmimo.receiving.statistics import median
 
 # What is read of one frame, whatever its size.
@@ -77,17 +76,14 @@ def measure_residual(
     noise: np.ndarray,
 ) -> Residual:
     """``sent`` is sqrt(p) x, (F, C, K, T). ``dimensions`` is E|r|^2 / v and ``noise`` v, (F, C)."""
-    explained = np.empty(data.shape, np.complex64)
-    native.multiply(as_batch(h), as_batch(sent), as_batch(explained))
-    received = np.ascontiguousarray(data).view(np.float32)
-    fitted, n_symbols = explained.view(np.float32), data.shape[-1]
-    signal = np.einsum("fcmt,fcmt->fm", received, fitted) / (n_symbols * data.shape[1])
-    fitted -= received
-    error = np.einsum("fcmt,fcmt->fcm", fitted, fitted) / n_symbols
+    n_frames, n_carriers, n_ports, n_symbols = data.shape
+    totals, by_port = np.empty(noise.shape), np.zeros((2, n_frames, n_ports), np.float32)
+    native.measure_residuals(h, sent, data, totals, *by_port)
+    by_port /= n_carriers * n_symbols
     free = np.where(dimensions > LEAST_DIMENSIONS, dimensions, np.nan)
     # The estimate's error, up to half of v, is the same in all symbols and does not average out.
     variance = (1 / n_symbols + 0.5 / h.shape[-1]) / free
-    return Residual(error.sum(axis=2) / (free * noise), variance, error.mean(axis=1), signal)
+    return Residual(totals / (n_symbols * free * noise), variance, *by_port)
 
 
 def significant(ratio: np.ndarray, variance: np.ndarray) -> np.ndarray:

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "mmimo/matrix_view.h"
+
+namespace mmimo {
+
+/// For y = h x + r, with `h` (M, K), `x` (K, T) and `y` (M, T): returns the sum of |r|^2.
+/// Adds each row's sum of |r|^2 to `errors`, and of Re(conj(y) h x) to `signals`, both (M).
+/// `scratch` is shaped as `y`.
+double measure_residual(ConstSampleMatrix h, ConstSampleMatrix x, ConstSampleMatrix y,
+                        SampleMatrix scratch, float* errors, float* signals);
+
+}  // namespace mmimo
