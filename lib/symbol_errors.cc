@@ -6,7 +6,7 @@
 namespace mmimo {
 
 SymbolErrors symbol_errors(const Sample* received, const Sample* sent, std::size_t count,
-                           float inner) {
+                           float inner, float ring) {
     // Separate partial sums let the compiler use vectors. Short blocks keep floats exact enough.
     constexpr std::size_t kLanes = 8;
     constexpr std::size_t kBlock = 256;
@@ -16,9 +16,11 @@ SymbolErrors symbol_errors(const Sample* received, const Sample* sent, std::size
         const auto add = [&](std::size_t index, std::size_t lane) {
             const Sample y = received[index];
             const Sample s = sent[index];
-            const auto wrong = [inner](float a, float b) {
+            const auto wrong = [inner, ring](float a, float b) {
+                const auto in_ring = [=](float x) { return std::abs(std::abs(x) - inner) < ring; };
                 return static_cast<int>((a > 0) != (b > 0)) +
-                       static_cast<int>((std::abs(a) < inner) != (std::abs(b) < inner));
+                       static_cast<int>((std::abs(a) < inner) != (std::abs(b) < inner)) +
+                       static_cast<int>(in_ring(a) != in_ring(b));
             };
             const float real = y.real() - s.real();
             const float imaginary = y.imag() - s.imag();

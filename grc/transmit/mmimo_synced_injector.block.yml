@@ -70,6 +70,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'part' if burst else 'all' }
+-   id: through_pauses
+    label: When the data pauses
+    dtype: enum
+    default: None
+    options: [None, 'True', 'False']
+    option_labels: [Go on if timed, Send pilots and zeros, Wait]
+    hide: part
 
 inputs:
 -   label: rx
@@ -128,6 +135,7 @@ templates:
             pad_bursts=${pad_bursts},
             full_scale=${full_scale} or None,
             wait_for_plan=${wait_for_plan},
+            through_pauses=${through_pauses},
         )
 
 documentation: |-
@@ -144,5 +152,7 @@ documentation: |-
     Wait for a plan: stay silent until the Pilot Controller's plan arrives. A user that joins a running station must, as its own may be out of date.
 
     Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
+
+    When the data pauses: with Timed bursts it goes on with pilots and zeros. Otherwise it waits, as offline a pause looks like a slow source, and says so on status. Zeros fill up the data's last frame.
 
 file_format: 1

@@ -13,9 +13,10 @@ struct SymbolErrors {
     double overlap_imaginary;
 };
 
-/// For Gray-labelled square constellations. Each axis has a bit for its sign, and one for being
-/// within `inner` of zero: 0 for QPSK, which has no such bit.
+/// For Gray-labelled square constellations. Each axis has a bit for its sign, one for being within
+/// `inner` of zero, and one for being within `ring` of `inner`. Each is 0 where there is no such
+/// bit.
 SymbolErrors symbol_errors(const Sample* received, const Sample* sent, std::size_t count,
-                           float inner);
+                           float inner, float ring);
 
 }  // namespace mmimo

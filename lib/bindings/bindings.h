@@ -72,6 +72,7 @@ void bind_receiving(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_link(py::module_& module);
 void bind_ofdm(py::module_& module);
+void bind_packets(py::module_& module);
 void bind_pilots(py::module_& module);
 void bind_product(py::module_& module);
 void bind_streams(py::module_& module);

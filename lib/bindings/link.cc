@@ -147,14 +147,15 @@ Array<double> score_symbols(const Array<Sample>& received, const Array<Sample>& 
     require(pattern.shape(0) > 0, "the pattern is empty");
     Array<double> sums({received.shape(0), received.shape(1), py::ssize_t{5}});
     double* out = sums.mutable_data();
-    const float inner = bits_per_symbol == 4 ? 2 / std::sqrt(10.0F) : 0;
+    const float ring = bits_per_symbol == 6 ? 2 / std::sqrt(42.0F) : 0;
+    const float inner = bits_per_symbol == 4 ? 2 / std::sqrt(10.0F) : 2 * ring;
 
     const py::gil_scoped_release release;
     for (size_t f = 0; f < extent(received, 0); ++f) {
         const auto got = item(received.data(), received, f);
         const auto sent = item(pattern.data(), pattern, (first + f) % extent(pattern, 0));
         for (size_t k = 0; k < got.rows; ++k) {
-            const SymbolErrors e = symbol_errors(got.row(k), sent.row(k), got.columns, inner);
+            const SymbolErrors e = symbol_errors(got.row(k), sent.row(k), got.columns, inner, ring);
             for (const double sum : {e.wrong_bits, e.error_energy, e.sent_energy, e.overlap_real,
                                      e.overlap_imaginary}) {
                 *out++ = sum;

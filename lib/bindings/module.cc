@@ -21,6 +21,7 @@ PYBIND11_MODULE(_kernel, module) {
     bindings::bind_estimation(module);
     bindings::bind_link(module);
     bindings::bind_ofdm(module);
+    bindings::bind_packets(module);
     bindings::bind_pilots(module);
     bindings::bind_product(module);
     bindings::bind_streams(module);

@@ -14,6 +14,8 @@ from mmimo.blocks.radio.usrp_array import usrp_array as usrp_array
 from mmimo.blocks.receive.channel_estimator import channel_estimator as channel_estimator
 from mmimo.blocks.receive.downlink_receiver import downlink_receiver as downlink_receiver
 from mmimo.blocks.receive.frame_gatherer import frame_gatherer as frame_gatherer
+from mmimo.blocks.receive.packet_decoder import packet_decoder as packet_decoder
+from mmimo.blocks.receive.packet_receiver import packet_receiver as packet_receiver
 from mmimo.blocks.receive.uplink_detector import uplink_detector as uplink_detector
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver as uplink_receiver
 from mmimo.blocks.record.estimate_sink import estimate_sink as estimate_sink
@@ -25,11 +27,15 @@ from mmimo.blocks.simulate.error_probe import error_probe as error_probe
 from mmimo.blocks.simulate.simulated_users import simulated_users as simulated_users
 from mmimo.blocks.simulate.symbol_probe import symbol_probe as symbol_probe
 from mmimo.blocks.simulate.symbol_source import symbol_source as symbol_source
+from mmimo.blocks.streams.codec import fec_codec as fec_codec
 from mmimo.blocks.streams.plan_follower import plan_message as plan_message
 from mmimo.blocks.transmit.beacon_source import beacon_source as beacon_source
 from mmimo.blocks.transmit.downlink_precoder import downlink_precoder as downlink_precoder
+from mmimo.blocks.transmit.packet_ending import end_when_sent as end_when_sent
+from mmimo.blocks.transmit.packet_sender import packet_sender as packet_sender
 from mmimo.blocks.transmit.pilot_injector import pilot_injector as pilot_injector
 from mmimo.blocks.transmit.synced_injector import synced_injector as synced_injector
+from mmimo.blocks.transmit.synced_packet_sender import synced_packet_sender as synced_packet_sender
 from mmimo.channels import ChainMismatch as ChainMismatch
 from mmimo.channels import ClusteredFading as ClusteredFading
 from mmimo.channels import Fading as Fading
@@ -62,6 +68,10 @@ from mmimo.link import detect as detect
 from mmimo.link import precode as precode
 from mmimo.link import precoding_weights as precoding_weights
 from mmimo.link import sounding_plan as sounding_plan
+from mmimo.link.constellations import soft_bits as soft_bits
+from mmimo.packets.codec import Codec as Codec
+from mmimo.packets.decoder import PacketDecoder as PacketDecoder
+from mmimo.packets.encoder import PacketEncoder as PacketEncoder
 from mmimo.plan import PilotPlan as PilotPlan
 from mmimo.recordings import Recording as Recording
 from mmimo.recordings import RecordingWriter as RecordingWriter

@@ -4,7 +4,7 @@ from scipy.special import erfc
 
 import mmimo
 from helpers import gaussian
-from mmimo.link.constellations import nearest_labels
+from mmimo.link.constellations import points
 from mmimo.link.patterns import Pattern
 
 
@@ -18,10 +18,13 @@ def noisy(constellation, length, snr, first=0):
     )
 
 
-@pytest.mark.parametrize("constellation", ["qpsk", "16qam"])
+@pytest.mark.parametrize("constellation", ["qpsk", "16qam", "64qam"])
 def test_wrong_bits_are_those_of_the_nearest_labels(constellation):
-    pattern, sent, received = noisy(constellation, 301, 5, first=1 << 40)
-    flipped = nearest_labels(constellation, sent) ^ nearest_labels(constellation, received)
+    pattern, sent, received = noisy(
+        constellation, 43 if constellation == "64qam" else 301, 5, first=1 << 40
+    )
+    nearest = abs(np.array([sent, received])[..., None] - points(constellation)).argmin(axis=-1)
+    flipped = (nearest[0] ^ nearest[1]).astype(np.uint8)
     wrong, error, _ = pattern.score(1 << 40, received)
     assert np.array_equal(wrong, np.unpackbits(flipped, axis=2).sum(axis=2))
     np.testing.assert_allclose(error, (abs(received - sent) ** 2).mean(axis=2), rtol=1e-5)

@@ -40,8 +40,9 @@ def radio_message(*codes):
 @pytest.mark.parametrize("chunk", [None, 7])
 def test_frames_hold_the_conjugate_pilot_then_data_then_silence(chunk):
     sent = Sent(mmimo.pilot_injector(PLAN, FRAME, 1, first_frame=5), DATA[:-4], chunk=chunk)
-    frames = sent.samples.reshape(599, 37)
-    assert relative_error(frames[:, :13], expected(PLAN, 1, range(5, 604))) < 1e-6
+    frames, wanted = sent.samples.reshape(600, 37), expected(PLAN, 1, range(5, 605))
+    wanted[-1, -4:] = 0  # the tail is padded
+    assert relative_error(frames[:, :13], wanted) < 1e-6
     assert not frames[:, 13:].any()
     assert sent.out.tags("frame_index") == [(0, 5)]
 

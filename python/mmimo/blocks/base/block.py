@@ -15,6 +15,7 @@ from gnuradio import gr
 from mmimo.blocks.base.buffers import Port, Work
 from mmimo.blocks.base.lifetime import free_old_buffers, keep_alive
 from mmimo.blocks.base.messages import to_message
+from mmimo.blocks.base.outbox import Outbox
 from mmimo.blocks.base.supervision import BlockError, stop_supervised
 from mmimo.blocks.base.thread_state import hold_thread_state, release_thread_state
 from mmimo.core.checks import InputError
@@ -22,7 +23,6 @@ from mmimo.core.kernel import native
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
-STATUS = pmt.intern("status")
 LOG_INTERVAL_SECONDS = 5.0
 LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 
@@ -75,7 +75,8 @@ class Block(gr.basic_block):
         self._last_logged: dict[str, float] = {}
         self._inboxes: list[str] = []
         self.gateway.set_tag_propagation_policy(gr.TPP_DONT)
-        self.gateway.message_port_register_out(STATUS)
+        self._outboxes: list[Outbox] = []
+        self._status = self.outbox("status")
         self.set_msg_handler(pmt.intern("system"), self._outlive_message_senders)
 
     # For subclasses.
@@ -134,9 +135,15 @@ class Block(gr.basic_block):
             details = ", ".join(f"{k} {v}" for k, v in fields.items() if v is not None)
             suffix = f" ({details})" if details else ""
             log.log(LEVELS[level], "%s: %s%s", type(self).__name__, text, suffix)
-        self.gateway.message_port_pub(
-            STATUS, to_message(event=event, level=level, text=text, **fields)
-        )
+        self._status.publish(to_message(event=event, level=level, text=text, **fields))
+
+    def outbox(self, port: str) -> Outbox:
+        """Adds a message output. Its sinks get all that is published, even in ``end``."""
+        self._outboxes.append(Outbox(self.gateway, port))
+        return self._outboxes[-1]
+
+    def has_messages(self, port: str) -> bool:
+        return bool(self.gateway.nmsgs(pmt.intern(port)))
 
     def listen(
         self, port: str, handler: Callable[[Any], None], *, timeless: bool = False
@@ -191,6 +198,8 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         try:
             hold_thread_state()
+            for outbox in self._outboxes:
+                outbox.open()
             self._last_work = time.monotonic()
             if "_running" in vars(self):
                 self._drop_old_messages()
@@ -217,6 +226,8 @@ class Block(gr.basic_block):
                 self.gateway.set_max_output_buffer(port, -1)
         except Exception as error:
             self.fail(error)
+        for outbox in self._outboxes:
+            outbox.close()
         self._running = False
         release_thread_state()
         return True

@@ -39,6 +39,12 @@ class Hierarchy(gr.hier_block2):
         for part in parts:
             self.msg_connect(self, port, part, port)
 
+    def share_outputs(self, part: Any, *ports: str) -> None:
+        """Adds message outputs that pass on those of ``part``."""
+        for port in ports:
+            self.message_port_register_hier_out(port)
+            self.msg_connect(part, port, self, port)
+
     def to_basic_block(self) -> Any:
         keep_alive(self)
         return self._impl.to_basic_block()

@@ -26,6 +26,7 @@ class FrameSchedule:
 
     Attributes:
         next: the index of the next frame.
+        n_left: how many are still to be made.
     """
 
     def __init__(
@@ -58,16 +59,16 @@ class FrameSchedule:
 
     def begin(self) -> None:
         self.next = self._first
-        self._left = self._n_frames
+        self.n_left = self._n_frames
         self._started = False
 
     @property
     def done(self) -> bool:
-        return not (self._left or self._writer.pending)
+        return not (self.n_left or self._writer.pending)
 
     def due(self, work: Work, most: int = MAX_FRAME_INDEX) -> int:
         """How many frames to make now, from ``next`` on, which this may move."""
-        count = min(self._writer.frames_wanted(work), self._left, most)
+        count = min(self._writer.frames_wanted(work), self.n_left, most)
         if self._clock is None or not count:
             return count
         now = checks.number("the clock's time", self._clock(), 0, MAX_SECONDS)
@@ -85,4 +86,4 @@ class FrameSchedule:
 
     def made(self, count: int) -> None:
         self.next += count
-        self._left -= count
+        self.n_left -= count

@@ -6,6 +6,7 @@ from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.transmit.burst_writer import BurstWriter
 from mmimo.blocks.transmit.frame_schedule import FrameSchedule
 from mmimo.blocks.transmit.user_block import UserBlock
+from mmimo.core import checks
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 
@@ -13,7 +14,7 @@ from mmimo.plan import PilotPlan
 class pilot_injector(UserBlock):
     """Builds the frames of one user: its pilot, then its data at the same power per symbol.
 
-    An idle user sends zeros and discards its data.
+    An idle user sends zeros and discards its data. Zeros fill up the data's last frame.
 
     Args:
         n_frames: how many frames to send; 0 for no end.
@@ -29,6 +30,9 @@ class pilot_injector(UserBlock):
             station must, as the plan that it starts with may be out of date.
         pad_bursts: end each burst with up to 64 zeros of the guard, for radios that cut off a
             burst's last samples. The frame must have a guard.
+        through_pauses: send pilots and zeros once the data is half of ``lead`` late, where it would
+            otherwise wait. None does so if there is a ``clock``. With True, ``n_frames`` are sent
+            even if the data ends before them.
 
     Attributes:
         scale: that factor; the station sees the channel times it.
@@ -51,6 +55,7 @@ class pilot_injector(UserBlock):
         full_scale: float | None = None,
         wait_for_plan: bool = False,
         pad_bursts: bool = False,
+        through_pauses: bool | None = None,
     ) -> None:
         super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan)
         self._writer = BurstWriter(
@@ -73,6 +78,10 @@ class pilot_injector(UserBlock):
             clock=clock,
             lead=lead,
         )
+        self._outlasts_data = bool(through_pauses and n_frames)
+        goes_on = clock is not None if through_pauses is None else through_pauses
+        grace = lead / 2 if checks.flag("through_pauses", goes_on) else None
+        self.feed = self.make_feed(grace, sample_rate)
         self.reserve_input(self.n_symbols + 1)
 
     def begin(self) -> None:
@@ -81,17 +90,21 @@ class pilot_injector(UserBlock):
         self._schedule.begin()
 
     def needs(self, n_inputs: int) -> list[int]:
-        return [0 if self._writer.pending else self.n_symbols] * n_inputs
+        return [0 if self._writer.pending else self.feed.needs] * n_inputs
 
     def process(self, work: Work) -> None:
-        self.open_data(work)
-        count = self._schedule.due(work, self.frames_of_data)
+        self.feed.open(work)
+        count = 0 if self._out_of_data else self.feed.offer(self._schedule.due(work))
         while count:
             first = self._schedule.next
-            frames = self.make_frames(first, count, self._writer.length)
+            frames = self.make_frames(first, count, self._writer.length, self._schedule.n_left)
             self._writer.queue(first, frames[:, None])
             self._schedule.made(len(frames))
             count -= len(frames)
         self._writer.flush(work)
-        if self._schedule.done:
+        if self._schedule.done or (self._out_of_data and not self._writer.pending):
             self.finish()
+
+    @property
+    def _out_of_data(self) -> bool:
+        return self.feed.ended and not self._outlasts_data

@@ -19,6 +19,8 @@ from mmimo.plan import PilotPlan
 from mmimo.waveform.beacon import check_beacon
 from mmimo.waveform.beacon_tracker import BeaconTracker
 
+UNSURE_GRACE_SECONDS = 0.1
+
 
 class synced_injector(UserBlock):
     """A ``pilot_injector`` that takes its time and frequency from the station's beacon.
@@ -37,6 +39,8 @@ class synced_injector(UserBlock):
         averaging: the seconds over which the carrier is averaged.
         timing_advance: samples by which to send early; a fraction is allowed.
         full_scale, wait_for_plan, pad_bursts: as in ``pilot_injector``.
+        through_pauses: as in ``pilot_injector``. None goes on with ``burst``, but allows the data
+            0.1 s, as the samples may come from a file.
     """
 
     def __init__(
@@ -55,6 +59,7 @@ class synced_injector(UserBlock):
         full_scale: float | None = None,
         wait_for_plan: bool = False,
         pad_bursts: bool = False,
+        through_pauses: bool | None = None,
     ) -> None:
         check_beacon(frame)
         super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan, listens=True)
@@ -68,6 +73,12 @@ class synced_injector(UserBlock):
         max_offset = checks.number("max_offset", max_offset, 0, rate / 4)
         averaging = checks.level("averaging", averaging)
         self._lock = BeaconLock(self, frame, rate, max_offset, averaging, self._lead)
+        self._outlasts_data = bool(through_pauses and n_frames)
+        if through_pauses is None:
+            grace = UNSURE_GRACE_SECONDS if self._sender.burst else None
+        else:
+            grace = lead / 2 if checks.flag("through_pauses", through_pauses) else None
+        self.feed = self.make_feed(grace, rate)
         self.reserve_input(max(SAMPLE_BUFFER_ITEMS, 2 * period + 1024))
         # The sink holds each burst until its time, and a full buffer would stop the receiver.
         self.reserve_output(
@@ -92,10 +103,10 @@ class synced_injector(UserBlock):
     def needs(self, n_inputs: int) -> list[int]:
         if self._sender.pending or self._aligned.writer.pending:
             return [0] * n_inputs
-        return ([0, self.n_symbols] if self._owed else [*self._clocks.needs, 0])[:n_inputs]
+        return ([0, self.feed.needs] if self._owed else [*self._clocks.needs, 0])[:n_inputs]
 
     def process(self, work: Work) -> None:
-        self.open_data(work)
+        self.feed.open(work)
         received = copy.copy(work)
         received.available, received.inputs = work.available[:1], work.inputs[:1]
         if self._clocks.open(received):
@@ -152,8 +163,10 @@ class synced_injector(UserBlock):
 
     def _send(self, tracker: BeaconTracker) -> bool:
         self._owed = self._sender.still_free(tracker, self._owed)
-        if count := min(len(self._owed), self.frames_of_data):
-            frames = self.make_frames(self._owed.start, count, self._frame.uplink_end)
+        if self.feed.ended and not self._outlasts_data:
+            self._owed, self._left = range(0), 0
+        if count := self.feed.offer(len(self._owed)):
+            frames = self.make_frames(self._owed.start, count, self._frame.uplink_end, self._left)
             if self._plans.plan.active[self._user]:
                 self._sender.send(tracker, self._owed.start, frames)
             self._owed, self._left = self._owed[len(frames) :], self._left - len(frames)

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work
+from mmimo.blocks.base.buffers import SAMPLES
 from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.blocks.transmit.data_feed import DataFeed
+from mmimo.blocks.transmit.symbol_feed import SymbolFeed
 from mmimo.core import checks
-from mmimo.core.limits import MAX_FRAME_INDEX
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_plan_fits
@@ -19,7 +20,12 @@ from mmimo.waveform.uplink import uplink_frames
 class UserBlock(Block):
     """The data input comes last. A block that ``listens`` has a sample input before it, and an
     optional second output.
+
+    A subclass sets ``feed`` in its constructor.
     """
+
+    has_data_input = True
+    feed: DataFeed
 
     def __init__(
         self,
@@ -34,7 +40,7 @@ class UserBlock(Block):
         check_plan_fits(plan, frame)
         user = checks.integer("user", user, 0, plan.n_users - 1)
         full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
-        inputs = [SAMPLES] * (listens + (frame.n_uplink > 0))
+        inputs = [SAMPLES] * (listens + (self.has_data_input and frame.n_uplink > 0))
         super().__init__(inputs, [SAMPLES] * (1 + listens), min_outputs=1)
         self._frame, self._user, self._data_port = frame, user, int(listens)
         self.n_symbols = frame.n_uplink * frame.n_carriers
@@ -49,26 +55,29 @@ class UserBlock(Block):
 
     def begin(self) -> None:
         self._plans.begin()
+        self.feed.begin()
         if self.scale < 1:
             text = "samples are scaled down to stay within full scale"
             self.report("backoff", "info", text, gain_db=20 * math.log10(self.scale))
 
-    def open_data(self, work: Work) -> None:
-        """Call first in each work call."""
-        self._data = work.input(self._data_port) if self.n_symbols else np.empty(0, np.complex64)
+    def end(self) -> None:
+        self.feed.end()
 
-    @property
-    def frames_of_data(self) -> int:
-        return len(self._data) // self.n_symbols if self.n_symbols else MAX_FRAME_INDEX
+    def make_feed(self, grace: float | None, sample_rate: float | None) -> DataFeed:
+        """``grace`` is as in ``SymbolFeed``."""
+        if not self.n_symbols:
+            return DataFeed()
+        seconds = self._frame.n_samples / sample_rate if sample_rate else None
+        return SymbolFeed(
+            self, self._data_port, self._user, self.n_symbols, grace=grace, frame_seconds=seconds
+        )
 
-    def make_frames(self, first: int, count: int, length: int) -> np.ndarray:
+    def make_frames(self, first: int, count: int, length: int, n_left: int) -> np.ndarray:
         """The first ``length`` samples of up to ``count`` frames under one plan, (F, length)."""
         count = self._plans.advance(first, count)
-        data, self._data = np.split(self._data, [count * self.n_symbols])
-        data = data.reshape(count, self.n_symbols)
-        frames = uplink_frames(self._plans.plan, self._frame, self._user, first, data, length)
-        if self.n_symbols:
-            self.gateway.consume(self._data_port, data.size)
+        plan = self._plans.plan
+        data = self.feed.take(first, count, active=plan.active[self._user], n_left=n_left)
+        frames = uplink_frames(plan, self._frame, self._user, first, data, length)
         if self.scale < 1:
             frames *= np.float32(self.scale)
         return frames

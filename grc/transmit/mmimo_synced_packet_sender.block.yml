@@ -1,0 +1,173 @@
+id: mmimo_synced_packet_sender
+label: Synced Packet Sender
+category: '[Massive MIMO]'
+flags: [python]
+
+parameters:
+-   id: plan
+    label: Pilot plan
+    dtype: raw
+    default: plan
+-   id: frame
+    label: Frame format
+    dtype: raw
+    default: frame
+-   id: user
+    label: User
+    dtype: int
+    default: '0'
+-   id: mcs
+    label: Scheme
+    dtype: string
+    default: qpsk-1/2
+    options: [qpsk-1/2, qpsk-2/3, qpsk-3/4, 16qam-1/2, 16qam-2/3, 16qam-3/4, 64qam-1/2, 64qam-2/3, 64qam-3/4, auto]
+    option_labels: [QPSK 1/2, QPSK 2/3, QPSK 3/4, 16-QAM 1/2, 16-QAM 2/3, 16-QAM 3/4, 64-QAM 1/2, 64-QAM 2/3, 64-QAM 3/4, Follow the feedback]
+-   id: path
+    label: File to send
+    dtype: file_open
+    default: ''
+-   id: sample_rate
+    label: Sample rate (Hz)
+    dtype: real
+    default: 1e6
+-   id: burst
+    label: Output
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: [Continuous, Timed bursts]
+-   id: n_frames
+    label: Frames (0 for no end)
+    dtype: int
+    default: '0'
+    hide: part
+-   id: max_offset
+    label: Largest offset (Hz)
+    dtype: real
+    default: 30e3
+    hide: part
+-   id: lead
+    label: Lead (s)
+    dtype: real
+    default: '0.02'
+    hide: part
+-   id: averaging
+    label: Averaging (s)
+    dtype: real
+    default: '0.05'
+    hide: part
+-   id: timing_advance
+    label: Timing advance (samples)
+    dtype: real
+    default: '0'
+    hide: part
+-   id: full_scale
+    label: Full scale (0 for none)
+    dtype: real
+    default: '0'
+    hide: part
+-   id: wait_for_plan
+    label: Wait for a plan
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: part
+-   id: pad_bursts
+    label: Pad bursts into the guard
+    dtype: bool
+    default: 'False'
+    options: ['False', 'True']
+    option_labels: ['No', 'Yes']
+    hide: ${ 'part' if burst else 'all' }
+-   id: queue_bytes
+    label: Queue (bytes)
+    dtype: int
+    default: '4194304'
+    hide: part
+-   id: settling_frames
+    label: Settling frames (None by plan)
+    dtype: raw
+    default: None
+    hide: part
+
+inputs:
+-   label: rx
+    domain: stream
+    dtype: complex
+-   domain: message
+    id: pdus
+    optional: true
+-   domain: message
+    id: feedback
+    optional: true
+-   domain: message
+    id: plan
+    optional: true
+-   domain: message
+    id: async_msgs
+    optional: true
+
+outputs:
+-   label: out
+    domain: stream
+    dtype: complex
+-   label: frames
+    domain: stream
+    dtype: complex
+    optional: true
+-   domain: message
+    id: status
+    optional: true
+-   domain: message
+    id: ack
+    optional: true
+
+asserts:
+- ${ frame.n_uplink > 0 }
+- ${ queue_bytes >= 65546 }
+- ${ frame.guard > 0 or not pad_bursts }
+- ${ 0 <= user < plan.n_users }
+- ${ plan.n_pilots == frame.n_pilots }
+- ${ full_scale >= 0 }
+- ${ frame.beacon }
+- ${ sample_rate > 0 and n_frames >= 0 }
+- ${ 0 <= max_offset <= sample_rate / 4 }
+- ${ 0 < lead <= 10 and averaging > 0 }
+
+templates:
+    imports: from gnuradio import mmimo
+    make: |-
+        mmimo.synced_packet_sender(
+            ${plan},
+            ${frame},
+            ${user},
+            ${mcs},
+            path=${path} or None,
+            queue_bytes=${queue_bytes},
+            settling_frames=${settling_frames},
+            sample_rate=${sample_rate},
+            burst=${burst},
+            n_frames=${n_frames},
+            max_offset=${max_offset},
+            lead=${lead},
+            averaging=${averaging},
+            timing_advance=${timing_advance},
+            pad_bursts=${pad_bursts},
+            full_scale=${full_scale} or None,
+            wait_for_plan=${wait_for_plan},
+        )
+    callbacks:
+    - set_mcs(${mcs})
+
+documentation: |-
+    A Packet Sender for a user that shares no clock with the station. It finds the station's beacon in rx, and holds its packets until it is locked. The optional frames output feeds a Downlink Packet Receiver.
+
+    Scheme: the modulation and code rate. The header tells the receiver. To follow the feedback, connect the receiver's feedback output here.
+    File to send: goes first, in packets of 1,500 bytes, however long it is.
+    Queue: a PDU that does not fit is dropped, and reported on status.
+    Settling frames: the first packets wait so long for the station's estimator.
+
+    The Synced Injector's page explains the other parameters.
+
+file_format: 1

@@ -1,0 +1,111 @@
+"""Detected symbols in, packets out."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import SAMPLES, Port, Work
+from mmimo.blocks.streams.codec import fec_codec
+from mmimo.blocks.streams.frames import FRAME_INDEX, index_of
+from mmimo.blocks.streams.packet_messages import feedback_message, packet_pdu
+from mmimo.core.threads import checked_workers, using_workers
+from mmimo.frame import FrameFormat
+from mmimo.packets.codec import Codec
+from mmimo.packets.decoder import PacketDecoder
+from mmimo.packets.transfer import PacketFiles
+from mmimo.packets.user_link import Decoded
+
+
+class packet_decoder(Block):
+    """The last stage of ``packet_receiver``, for chains of your own. It has the same messages.
+
+    Inputs: a symbol stream for each of ``users``, such as ``range(K)``; the SINR of each
+    subcarrier, as S items of (K,) float a frame. Both are outputs of ``uplink_detector``.
+
+    Attributes:
+        links: for each user ``n_packets``, ``n_bytes`` and ``n_lost``.
+    """
+
+    def __init__(
+        self,
+        frame: FrameFormat,
+        users: Sequence[int],
+        *,
+        direction: str = "uplink",
+        track_phase: bool = True,
+        save_to: str | os.PathLike[str] | None = None,
+        codec: Codec | None = None,
+        workers: int | None = None,
+    ) -> None:
+        codec = fec_codec() if codec is None else codec
+        decoder = PacketDecoder(frame, users, codec, direction=direction, track_phase=track_phase)
+        n_users = len(decoder.links)
+        self._files = None if save_to is None else PacketFiles(save_to, users)
+        self._workers = checked_workers(workers)
+        super().__init__([SAMPLES] * n_users + [Port((n_users,), np.float32)], [])
+        self._decoder, self.links, self._n_users = decoder, decoder.links, n_users
+        self._n_symbols, self._n_carriers = decoder.superframe.frame_symbols, frame.n_carriers
+        self._pdus, self._feedback = self.outbox("pdus"), self.outbox("feedback")
+
+    def begin(self) -> None:
+        self._next = 0
+        # The start of a frame that is longer than the buffers, in pieces of (K, any).
+        self._held: list[np.ndarray] = []
+        for link in self.links:
+            link.chooses_schemes = self._feedback.connected
+        if self._files is not None:
+            self._files.create()
+
+    def end(self) -> None:
+        self._publish(self._decoder.finish())
+
+    def needs(self, n_inputs: int) -> list[int]:
+        return [1] * self._n_users + [self._n_carriers]
+
+    def process(self, work: Work) -> None:
+        # GNU Radio ends a sink as soon as one input is finished and empty. So symbols leave their
+        # buffers only when their SINR has come, and that only when they are complete.
+        n_users, length = self._n_users, self._n_symbols
+        n_held = sum(piece.shape[1] for piece in self._held)
+        with_sinr = work.available[n_users] // self._n_carriers * length
+        n_new = min(*work.available[:n_users], with_sinr - n_held)
+        self._held.append(np.array([work.input(port)[:n_new] for port in range(n_users)]))
+        if count := (n_held + n_new) // length:
+            streams = np.concatenate(self._held, axis=1)
+            self._held = [streams[:, count * length :]]
+            symbols = streams[:, : count * length].reshape(n_users, count, length).swapaxes(0, 1)
+            sinr = work.input(n_users)[: count * self._n_carriers].reshape(count, -1, n_users)
+            self._decode(symbols, sinr.swapaxes(1, 2))
+            self.gateway.consume(n_users, count * self._n_carriers)
+        for port in range(n_users):
+            self.gateway.consume(port, n_new)
+
+    def _decode(self, symbols: np.ndarray, sinr: np.ndarray) -> None:
+        """Cuts the frames into runs at the SINR's ``frame_index`` tags."""
+        start = self.gateway.nitems_read(self._n_users)
+        end = start + len(sinr) * self._n_carriers
+        tags = self.gateway.get_tags_in_range(self._n_users, start, end, FRAME_INDEX)
+        firsts = {0: self._next}
+        firsts |= {(tag.offset - start) // self._n_carriers: index_of(tag.value) for tag in tags}
+        edges = sorted(firsts)
+        with using_workers(self._workers):
+            for begin, stop in zip(edges, [*edges[1:], len(sinr)], strict=True):
+                run = symbols[begin:stop], sinr[begin:stop]
+                self._publish(self._decoder.decode(firsts[begin], *run))
+                self._next = firsts[begin] + stop - begin
+
+    def _publish(self, decoded: Decoded) -> None:
+        if self._files is not None:
+            self._files.write(decoded.packets)
+        if self._pdus.connected:
+            for packet in decoded.packets:
+                self._pdus.publish(packet_pdu(packet))
+        if decoded.packets:
+            self.counts["packets"] += len(decoded.packets)
+        for event in decoded.events:
+            fields = {name: value for name, value in event._asdict().items() if value is not None}
+            self.report(**fields)
+        for feedback in decoded.feedback:
+            self._feedback.publish(feedback_message(feedback))

@@ -1,0 +1,91 @@
+"""The station's whole receive side, from samples to packets."""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from gnuradio import blocks
+from mmimo.blocks.base.buffers import SAMPLES, Port
+from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.receive.packet_decoder import packet_decoder
+from mmimo.blocks.receive.uplink_receiver import uplink_receiver
+from mmimo.blocks.streams.frame_ports import channel_port, variance_port
+from mmimo.frame import FrameFormat
+from mmimo.packets.codec import Codec
+from mmimo.plan import PilotPlan
+
+
+class packet_receiver(Hierarchy):
+    """An ``uplink_receiver`` and a ``packet_decoder``. Each user's header names its scheme.
+
+    Inputs: M sample streams. Stream outputs, each optional, as in ``uplink_receiver``: the SINR;
+    H; its error variance; H predicted for the downlink.
+
+    Message outputs: ``pdus``, with user, frame_index, sinr_db, sequence and mcs; ``feedback``, for
+    senders with ``mcs="auto"``; ``status``. ``plan`` and ``ack`` are those of ``uplink_receiver``.
+
+    Args:
+        track_phase: follows each user's phase through the frame, with its own constellation.
+        save_to: also writes each user's packets to a file, such as "received_{user}.bin".
+        codec: the senders' code, if it is not the usual one.
+        workers: threads, which share the users' decoding too. None takes the usable cores.
+        options: those of ``uplink_receiver``.
+
+    Attributes:
+        links: for each user ``n_packets``, ``n_bytes`` and ``n_lost``.
+    """
+
+    def __init__(
+        self,
+        plan: PilotPlan,
+        frame: FrameFormat,
+        n_antennas: int,
+        estimator: str = "auto",
+        detector: str = "irc",
+        *,
+        track_phase: bool = True,
+        save_to: str | os.PathLike[str] | None = None,
+        codec: Codec | None = None,
+        workers: int | None = None,
+        **options: Any,
+    ) -> None:
+        receiver = uplink_receiver(
+            plan, frame, n_antennas, estimator, detector, workers=workers, **options
+        )
+        n_antennas, n_users = int(n_antennas), plan.n_users
+        decoder = packet_decoder(
+            frame,
+            range(n_users),
+            track_phase=track_phase,
+            save_to=save_to,
+            codec=codec,
+            workers=workers,
+        )
+        channel = channel_port(frame, n_antennas, n_users)
+        extras = [Port((n_users,), np.float32), channel, variance_port(frame, n_users), channel]
+        super().__init__([SAMPLES] * n_antennas, extras)
+        self._receiver, self.links, self.controller = receiver, decoder.links, receiver.controller
+
+        for antenna in range(n_antennas):
+            self.connect((self, antenna), (receiver, antenna))
+        for user in range(n_users):
+            self.connect((receiver, user), (decoder, user))
+        for port in range(len(extras)):
+            self.connect((receiver, n_users + port), (self, port))
+        self.connect((receiver, n_users + len(extras)), (decoder, n_users))
+        # GNU Radio allows no unconnected output before a connected one.
+        self.connect((receiver, n_users), blocks.null_sink(extras[0].item_bytes))
+        self.share_status(receiver, decoder)
+        self.share_outputs(decoder, "pdus", "feedback")
+        if self.controller is None:
+            self.share_input("plan", receiver)
+        else:
+            self.share_input("ack", receiver)
+            self.share_outputs(receiver, "plan")
+
+    def set_estimator(self, method: str) -> None:
+        self._receiver.set_estimator(method)
+
+    def set_detector(self, method: str) -> None:
+        self._receiver.set_detector(method)
