@@ -65,8 +65,8 @@ def remove_leakage(
     native.remove_phases(mending, lines[frames])
 
     some = np.s_[..., :: decisions.carrier_step(symbols)]
-    known = sinr[some], None if bits is None else bits[some]
-    misfits = [decisions.misfit(tracked[some] + s * mending[some], *known) for s in SHARES]
+    given = sinr[some], None if bits is None else bits[some]
+    misfits = [decisions.misfit(tracked[some] + s * mending[some], *given) for s in SHARES]
     best = np.log(np.maximum(misfits, 1e-30)).sum(axis=2).argmin(axis=0)
     tracked += np.array(SHARES, np.float32)[best, None, None, None] * mending
     # The leakage has misled the first fit a little.
