@@ -61,6 +61,7 @@ from mmimo.files import export_plan as export_plan
 from mmimo.files import load_gains as load_gains
 from mmimo.frame import FrameFormat as FrameFormat
 from mmimo.learning import estimate_gains as estimate_gains
+from mmimo.learning import estimate_profiles as estimate_profiles
 from mmimo.link import Calibration as Calibration
 from mmimo.link import Detection as Detection
 from mmimo.link import calibrate as calibrate

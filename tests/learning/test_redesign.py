@@ -15,7 +15,7 @@ def reviewed(plan, true_gains):
     window, channels = Window(plan, 200), mmimo.RayleighFading(true_gains, 16).draw(200)
     Y = pilots_through(channels, plan)
     for first in range(0, 200, 25):
-        window.add(Y[first : first + 25])
+        window.add(first, Y[first : first + 25])
     return review(window.snapshot(), plan.active, 1.5).plan
 
 

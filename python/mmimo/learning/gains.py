@@ -1,6 +1,6 @@
 """Gains from received pilots: the rows of Y have covariance sum_k g_k x_k x_k^H + noise_var I."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.optimize
@@ -9,19 +9,13 @@ from numpy.typing import ArrayLike
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FRAME_INDEX, MIN_LEVEL
+from mmimo.learning.fit import GainFit, finite_batches
+from mmimo.learning.profiles import delay_spectra, distinct_places, fit_profiles
 from mmimo.plan import PilotPlan
 
 # The least eigenvalue of |X^H X|^2, for unit pilots, that counts as independence.
 LEAST_INDEPENDENCE = 1e-7
 SCORING_STEPS = 30
-BATCH_SAMPLES = 1 << 18
-
-
-class GainFit(NamedTuple):
-    """Both (K,), and 0 for idle users. ``deviation`` is the standard error."""
-
-    gains: np.ndarray
-    deviation: np.ndarray
 
 
 def estimate_gains(
@@ -34,14 +28,31 @@ def estimate_gains(
 
     Args:
         Y: received pilots, (F, M, N) or (F, S, M, N).
-        first_frame: the index of ``Y[0]``. Hops leave x_k x_k^H as it is, so any index will do.
+        first_frame: the index of ``Y[0]``. It matters only for a wideband plan with hopping.
         noise_var: if not the plan's. The pilots cannot tell noise from gains.
 
     Raises:
         ValueError: if these pilots cannot tell the users' gains apart.
     """
+    return _fit(Y, plan, first_frame, noise_var).gains
+
+
+def estimate_profiles(
+    Y: ArrayLike, plan: PilotPlan, first_frame: int = 0, *, noise_var: float | None = None
+) -> GainFit:
+    """As ``estimate_gains``, for a wideband plan, with each user's delay profile.
+
+    The result's ``gains``, ``profiles`` and ``delays`` are arguments of ``design_pilots``.
+    """
     checks.instance("plan", plan, PilotPlan)
-    checks.integer("first_frame", first_frame, 0, MAX_FRAME_INDEX)
+    if not plan.wideband:
+        raise InputError("the plan is not wideband; design it with a frame, or use estimate_gains")
+    return _fit(Y, plan, first_frame, noise_var)
+
+
+def _fit(Y: ArrayLike, plan: PilotPlan, first_frame: int, noise_var: float | None) -> GainFit:
+    checks.instance("plan", plan, PilotPlan)
+    first_frame = checks.integer("first_frame", first_frame, 0, MAX_FRAME_INDEX)
     noise_var = plan.noise_var if noise_var is None else checks.level("noise_var", noise_var)
     array = checks.numeric_array("Y", Y)
     if array.ndim not in (3, 4) or array.shape[-1] != plan.n_pilots or not array.size:
@@ -49,20 +60,33 @@ def estimate_gains(
             f"Y has shape {array.shape}; it must be (frames, antennas, {plan.n_pilots}), "
             "with subcarriers after the frames for OFDM, and not empty"
         )
+    if plan.band is not None and array.shape[1:-2] != (plan.band.n_subcarriers,):
+        raise InputError(
+            f"Y has shape {array.shape}; for this wideband plan it must be "
+            f"(frames, {plan.band.n_subcarriers}, antennas, {plan.n_pilots})"
+        )
     check_identifiable(plan)
-    scatter, n_rows = scatter_of(array)
-    if not n_rows:
+    sums, n_rows = statistics_of(array, plan, first_frame)
+    if not np.any(n_rows):
         raise InputError("every frame of Y holds a NaN or an infinity")
-    return fit_gains(scatter, n_rows, plan, noise_var).gains
+    return fit_statistics(sums, n_rows, plan, noise_var)
+
+
+def statistics_of(Y: np.ndarray, plan: PilotPlan, first: int) -> tuple[np.ndarray, Any]:
+    """All that a fit needs of these frames: sums, and their rows. Both add up over frames."""
+    return delay_spectra(Y, plan, first) if plan.wideband else scatter_of(Y)
+
+
+def fit_statistics(sums: np.ndarray, n_rows: Any, plan: PilotPlan, noise_var: float) -> GainFit:
+    return (fit_profiles if plan.wideband else fit_gains)(sums, n_rows, plan, noise_var)
 
 
 def scatter_of(Y: np.ndarray) -> tuple[np.ndarray, int]:
     """The sum of y^H y over the rows of the finite frames, (N, N), and the number of those rows."""
-    n_pilots, step = Y.shape[-1], max(BATCH_SAMPLES // Y[0].size, 1)
+    n_pilots = Y.shape[-1]
     scatter, n_rows = np.zeros((n_pilots, n_pilots), complex), 0
-    for first in range(0, len(Y), step):
-        frames = Y[first : first + step].reshape(-1, Y[0].size)
-        rows = frames[np.isfinite(frames).all(axis=1)].reshape(-1, n_pilots).astype(complex)
+    for frames, _ in finite_batches(Y):
+        rows = frames.reshape(-1, n_pilots).astype(complex)
         scatter += rows.conj().T @ rows
         n_rows += len(rows)
     return scatter, n_rows
@@ -74,6 +98,8 @@ def _unit_pilots(plan: PilotPlan) -> np.ndarray:
 
 def identifiable_gains(plan: PilotPlan) -> int:
     """The rank of the matrices x_k x_k^H. All gains can be learned if it is the number of users."""
+    if plan.wideband:
+        return distinct_places(plan)
     unit = _unit_pilots(plan)
     return int((np.linalg.eigvalsh(abs(unit.conj().T @ unit) ** 2) > LEAST_INDEPENDENCE).sum())
 
@@ -87,7 +113,9 @@ def check_identifiable(plan: PilotPlan) -> None:
     n_users = int(plan.active.sum())
     if (rank := identifiable_gains(plan)) < n_users:
         remedy = "design them with method 'constant_modulus'"
-        if n_users > most_identifiable(plan.n_pilots):
+        if plan.wideband:
+            remedy = "design them with hopping, or with more pilot symbols"
+        elif n_users > most_identifiable(plan.n_pilots):
             needed = int(np.ceil(0.5 + np.sqrt(n_users - 0.75)))
             remedy += f" and at least {needed} pilot symbols"
         raise InputError(

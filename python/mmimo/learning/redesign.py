@@ -1,13 +1,17 @@
 """When new pilots are worth a change, and which."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmimo.core.delay_profiles import on_grid
 from mmimo.design import design_pilots
 from mmimo.estimation.linear import linear_error_var
-from mmimo.learning.gains import GainFit, check_identifiable, identifiable_gains
+from mmimo.frame import FrameFormat
+from mmimo.learning.fit import GainFit
+from mmimo.learning.gains import check_identifiable, identifiable_gains
+from mmimo.learning.profiles import on_common_taps, planned_profiles
 from mmimo.learning.window import N_PARTS, Measurement, Snapshot
 from mmimo.plan import PilotPlan
 
@@ -35,7 +39,7 @@ def review(snapshot: Snapshot, active: np.ndarray, drift_db: float) -> Review:
         return Review(None, identifiable_plan(plan, plan.gains, plan.noise_var, active))
     due = (active != plan.active).any()
     measured = snapshot.measure() if snapshot.parts else None
-    gains, noise_var = plan.gains, plan.noise_var
+    gains, noise_var, fit = plan.gains, plan.noise_var, None
     if measured is not None and measured.n_parts >= LEAST_PARTS:
         fit, noise_var = _with_room_for_silent_users(measured, plan), measured.noise_var
         distance = abs(fit.gains - gains) * plan.active
@@ -43,9 +47,12 @@ def review(snapshot: Snapshot, active: np.ndarray, drift_db: float) -> Review:
         ratios = np.append((gains / plan.gains)[distance > CERTAIN * fit.deviation], 1.0)
         drift = abs(10 * np.log10([*ratios, noise_var / plan.noise_var])).max()
         due |= drift > drift_db
-        if measured.n_parts == N_PARTS and len(ratios) > 1:
+        if plan.wideband:
+            due |= _profile_loss_db(plan, fit, noise_var) > drift_db
+        elif measured.n_parts == N_PARTS and len(ratios) > 1:
             due |= _loss(plan, gains, noise_var) > TOLERATED_LOSS
-    return Review(measured, identifiable_plan(plan, gains, noise_var, active) if due else None)
+    new = identifiable_plan(plan, gains, noise_var, active, fit) if due else None
+    return Review(measured, new)
 
 
 def _with_room_for_silent_users(measured: Measurement, plan: PilotPlan) -> GainFit:
@@ -61,7 +68,29 @@ def _with_room_for_silent_users(measured: Measurement, plan: PilotPlan) -> GainF
     if abs(10 * np.log10(common)) < COMMON_CHANGE_DB:
         common = 1.0
     kept = np.where(plan.active & ~heard, plan.gains * common, gains)
-    return measured.fit._replace(gains=kept)
+    profiles = measured.fit.profiles
+    if profiles is not None:
+        profiles = np.where(heard[:, None], profiles, planned_profiles(plan))
+    return measured.fit._replace(gains=kept, profiles=profiles)
+
+
+def _profile_loss_db(plan: PilotPlan, fit: GainFit, noise_var: float) -> float:
+    """By how much the plan's profiles raise the error over the measured ones, tap by tap.
+
+    A tap of power b, filtered as if it had power a, in noise n, keeps (n^2 b + a^2 n) / (a + n)^2.
+    """
+    band = plan.band
+    assert band is not None and fit.profiles is not None and fit.delays is not None
+    if not plan.active.any():
+        return 0.0
+    measured = on_grid(fit.profiles, fit.delays, band.fft_size, band.grid, band.n_subcarriers)
+    _, both = on_common_taps((band.first_tap, band.profiles), measured)
+    assumed, true = (profiles[plan.active] for profiles in both)
+    noise = noise_var / (band.n_subcarriers * (fit.gains * plan.powers)[plan.active, None])
+    error, least = (
+        ((noise * true + a**2) * noise / (a + noise) ** 2).sum() for a in (assumed, true)
+    )
+    return float(10 * np.log10(error / least))
 
 
 def _loss(plan: PilotPlan, gains: np.ndarray, noise_var: float) -> float:
@@ -72,9 +101,24 @@ def _loss(plan: PilotPlan, gains: np.ndarray, noise_var: float) -> float:
 
 
 def identifiable_plan(
-    like: PilotPlan, gains: np.ndarray, noise_var: float, active: np.ndarray
+    like: PilotPlan,
+    gains: np.ndarray,
+    noise_var: float,
+    active: np.ndarray,
+    fit: GainFit | None = None,
 ) -> PilotPlan:
-    """Constant-modulus pilots with the powers, names and hopping of ``like``."""
+    """Constant-modulus pilots with the powers, names and hopping of ``like``.
+
+    A wideband plan takes the delay profiles of ``fit``, or else keeps its own.
+    """
+    wideband: dict[str, Any] = {}
+    if (band := like.band) is not None:
+        ofdm = band.fft_size, band.cp_len, band.n_subcarriers
+        wideband = {
+            "frame": FrameFormat(like.n_pilots, 0, 0, 0, False, *ofdm),
+            "profiles": band.profiles if fit is None else fit.profiles,
+            "delays": np.clip(band.delays, -ofdm[0], ofdm[0]) if fit is None else fit.delays,
+        }
     for seed in range(ATTEMPTS):
         plan = design_pilots(
             gains,
@@ -87,6 +131,7 @@ def identifiable_plan(
             active=active,
             names=like.names,
             power_control=like.power_limits is not None,
+            **wideband,
         )
         if identifiable_gains(plan) == active.sum():
             return plan

@@ -1,13 +1,14 @@
 """The latest frames' statistics, from which gains and noise are followed."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mmimo.core import checks
 from mmimo.core.limits import MIN_LEVEL
-from mmimo.learning.gains import GainFit, fit_gains, scatter_of
+from mmimo.learning.fit import GainFit
+from mmimo.learning.gains import fit_statistics, statistics_of
 from mmimo.plan import PilotPlan
 
 N_PARTS = 8
@@ -17,9 +18,11 @@ JUMP_FACTOR, JUMP_DEVIATIONS = 2.0, 5.0
 
 
 class Part(NamedTuple):
+    """``sums`` and ``n_rows`` are those of ``statistics_of``."""
+
     number: int
-    scatter: np.ndarray
-    n_rows: int
+    sums: np.ndarray
+    n_rows: Any
 
 
 class Measurement(NamedTuple):
@@ -59,8 +62,8 @@ class Snapshot(NamedTuple):
         return newest._replace(first_part=newest.first_part + 1)
 
     def _over(self, parts: tuple[Part, ...]) -> Measurement:
-        scatter = np.sum([part.scatter for part in parts], axis=0)
-        fit = fit_gains(scatter, sum(part.n_rows for part in parts), self.plan, self.noise_var)
+        sums = np.sum([part.sums for part in parts], axis=0)
+        fit = fit_statistics(sums, sum(part.n_rows for part in parts), self.plan, self.noise_var)
         return Measurement(fit, self.noise_var, len(parts), parts[0].number)
 
 
@@ -81,21 +84,21 @@ class Window:
 
     def _open_part(self) -> None:
         self._number += 1
-        self._scatter = np.zeros((self.plan.n_pilots,) * 2, complex)
-        self._n_rows = 0
+        self._sums: Any = 0
+        self._n_rows: Any = 0
         self.room = self._part_frames
 
-    def add(self, Y: np.ndarray) -> bool:
+    def add(self, first: int, Y: np.ndarray) -> bool:
         """Takes at most ``room`` frames. Returns whether they complete a part."""
-        scatter, n_rows = scatter_of(Y)
-        self._scatter += scatter
+        sums, n_rows = statistics_of(Y, self.plan, first)
+        self._sums += sums
         self._n_rows += n_rows
         self.room -= len(Y)
         if self.room:
             return False
-        usable = self._n_rows > 0
+        usable = bool(np.any(self._n_rows))
         if usable:
-            self._parts.append(Part(self._number, self._scatter, self._n_rows))
+            self._parts.append(Part(self._number, self._sums, self._n_rows))
         self._open_part()
         return usable
 

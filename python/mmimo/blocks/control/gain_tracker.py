@@ -34,6 +34,7 @@ class gain_tracker(FrameBlock):
 
     Attributes:
         gains, noise_var: the latest result; None before the first.
+        profiles, delays: with a wideband plan, the latest delay profiles, for ``design_pilots``.
     """
 
     def __init__(
@@ -46,6 +47,8 @@ class gain_tracker(FrameBlock):
         super().__init__(inputs, [], min_inputs=1)
         self.gains: np.ndarray | None = None
         self.noise_var: float | None = None
+        self.profiles: np.ndarray | None = None
+        self.delays: np.ndarray | None = None
         self._plans = PlanFollower(self, plan)
         self.gateway.message_port_register_out(GAINS)
 
@@ -53,7 +56,7 @@ class gain_tracker(FrameBlock):
         super().begin()
         self._plans.begin()
         self._window = Window(self._plans.plan, self._length)
-        self.gains = self.noise_var = None
+        self.gains = self.noise_var = self.profiles = self.delays = None
         self._identifiable = True
 
     def limit(self, first: int, count: int) -> int:
@@ -79,9 +82,10 @@ class gain_tracker(FrameBlock):
     ) -> None:
         if len(inputs) > 1:
             self._window.add_noise(inputs[1])
-        if self._window.add(inputs[0]) and self._identifiable:
+        if self._window.add(first, inputs[0]) and self._identifiable:
             measured = self._window.snapshot().measure()
             self._window.drop_before(measured.first_part)
             self.gains, self.noise_var = measured.fit.gains, measured.noise_var
+            self.profiles, self.delays = measured.fit.profiles, measured.fit.delays
             last = first + len(inputs[0]) - 1
             self.gateway.message_port_pub(GAINS, gains_message(measured, last))

@@ -29,7 +29,8 @@ class pilot_controller(FrameBlock):
 
     Args:
         window: frames over which gains are measured.
-        drift_db: the change in a gain or the noise that brings a new plan.
+        drift_db: the change in a gain or the noise that brings a new plan. With a wideband plan,
+            so does a change in the delay profiles that costs as much in error.
         lead: frames of notice, on top of how far the users run ahead.
         repeat: frames between repeats of the plan, for late joiners.
         patience: frames after which a user that does not answer is left out.
@@ -53,7 +54,7 @@ class pilot_controller(FrameBlock):
         patience: int = 2000,
     ) -> None:
         check_plan_fits(plan, frame)
-        if plan.n_users > most_identifiable(plan.n_pilots):
+        if not plan.wideband and plan.n_users > most_identifiable(plan.n_pilots):
             raise InputError(
                 f"{plan.n_pilots} pilot symbols can identify the gains of at most "
                 f"{most_identifiable(plan.n_pilots)} users, and the plan has {plan.n_users}"
@@ -109,7 +110,7 @@ class pilot_controller(FrameBlock):
     def process_frames(
         self, first: int, inputs: list[np.ndarray], outputs: list[np.ndarray]
     ) -> None:
-        self._fresh |= self._window.add(inputs[0])
+        self._fresh |= self._window.add(first, inputs[0])
         if outputs:
             outputs[0][...] = inputs[0]
 
