@@ -58,6 +58,7 @@ parameters:
 value: ${ mmimo.FrameFormat(n_pilots, n_uplink, n_downlink, guard, preamble, fft_size or None, cp_len, n_subcarriers or None, beacon=beacon, n_training=n_training) }
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_pilots <= 1024 }
 - ${ min(n_uplink, n_downlink, guard, cp_len) >= 0 }
 - ${ bool(fft_size) or not (cp_len or n_subcarriers) }

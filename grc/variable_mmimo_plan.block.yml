@@ -61,6 +61,7 @@ value: >-
   mmimo.design_pilots(gains, n_pilots, noise_var, powers=powers, method=method, hopping=hopping, seed=seed) }
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ source == 'file' or 1 <= n_pilots <= 1024 }
 - ${ source == 'file' or noise_var > 0 }
 - ${ source == 'design' or len(path) > 0 }

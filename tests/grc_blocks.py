@@ -19,6 +19,7 @@ for key in sorted((key for key in platform.blocks if "mmimo" in key), reverse=Tr
     for name, value in {
         "id": key.split("mmimo_")[1],
         "n_antennas": "2",
+        "one_wire": sys.argv[2],
         **needed.get(key, {}),
     }.items():
         if name in block.params:

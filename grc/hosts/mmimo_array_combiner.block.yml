@@ -26,6 +26,14 @@ parameters:
   label: Deadline (s)
   dtype: real
   default: '0.1'
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each user, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - id: plan
@@ -36,7 +44,8 @@ outputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 - label: sinr
   domain: stream
   dtype: float
@@ -61,6 +70,7 @@ templates:
         ${addresses},
         ${detector},
         deadline=${deadline},
+        one_wire=${one_wire.argument},
     )
 
 documentation: |-
@@ -69,5 +79,7 @@ documentation: |-
   Deadline: how long a frame waits for a host. A host that misses it is named on status, and not waited for until it is back.
 
   sinr: each user's SINR in each frame, (K,), linear.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -54,12 +54,21 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each antenna, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
   domain: message
   optional: true
@@ -89,6 +98,7 @@ templates:
         sample_rate=${sample_rate} or None,
         array_shape=${array_shape},
         constellation=${constellation},
+        one_wire=${one_wire.argument},
     )
 
 documentation: |-
@@ -96,5 +106,7 @@ documentation: |-
 
   Address: loopback serves this machine only. The link has no authentication, so bind another address only on a network that you trust.
   The other parameters are the Uplink Receiver's. All hosts must number the frames alike: use the radio clock or the preamble.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

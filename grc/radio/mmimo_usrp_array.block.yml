@@ -62,18 +62,30 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: part
+-   id: one_wire
+    label: Ports
+    dtype: enum
+    default: none
+    options: [none, all]
+    option_labels: [One for each antenna, One wire]
+    option_attributes:
+        argument: ['False', 'True']
 
 inputs:
 -   label: tx
     domain: stream
     dtype: complex
-    multiplicity: ${ n_transmit }
+    vlen: ${ n_transmit if one_wire == 'all' else 1 }
+    multiplicity: ${ 1 if one_wire == 'all' else n_transmit if n_transmit in range(0, 4097) else mmimo.editor.wired_ports() }
+    hide: ${ n_transmit == 0 }
 
 outputs:
 -   label: rx
     domain: stream
     dtype: complex
-    multiplicity: ${ n_antennas }
+    vlen: ${ n_antennas if one_wire == 'all' else 1 }
+    multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(0, 4097) else mmimo.editor.wired_ports() }
+    hide: ${ n_antennas == 0 }
 -   domain: message
     id: async_msgs
     optional: true
@@ -103,6 +115,7 @@ templates:
             subdev=${subdev},
             pulse_offset=${pulse_offset},
             keep_rate=${keep_rate},
+            one_wire=${one_wire.argument},
         )
     callbacks:
     - set_frequency(${frequency})
@@ -119,5 +132,7 @@ documentation: |-
     Pulse offset: how long after the hosts' second an external pulse comes. Leave it at 0 until a warning names a value, and then give that to every host.
 
     Keep the nominal rate: a B210 misses 7.68 MS/s by 0.8 parts in a billion. This drops or repeats a sample every few minutes, so that its frames stay where other radios have them. Turn it off before a Synced Injector.
+
+    Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

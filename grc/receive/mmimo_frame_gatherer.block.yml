@@ -28,12 +28,21 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each antenna, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 
 outputs:
 - label: Y
@@ -68,7 +77,7 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None)
+  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None, one_wire=${one_wire.argument})
 
 documentation: |-
   Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in. A lost frame gives no items, and the next item has a frame_index tag. With OFDM the FFT window follows the measured delays, and each port's fraction of a sample is removed.
@@ -82,5 +91,7 @@ documentation: |-
   noise: the noise variance, linear, measured in the guard or the empty subcarriers. Connect data too, if only to a Null Sink.
   quiet: the samples that the noise is from, (M, L), and of those at most the last 2,048.
   status: lost frames, clipping, NaN, stalled and silent ports, retunes.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

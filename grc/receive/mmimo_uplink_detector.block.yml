@@ -34,6 +34,14 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each user, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: H
@@ -57,7 +65,8 @@ outputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 - label: sinr
   domain: stream
   dtype: float
@@ -80,7 +89,7 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method}, constellation=None if ${constellation} == 'unknown' else ${constellation}, track_phase=${track_phase})
+  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method}, constellation=None if ${constellation} == 'unknown' else ${constellation}, track_phase=${track_phase}, one_wire=${one_wire.argument})
   callbacks:
   - set_method(${method})
 
@@ -96,5 +105,7 @@ documentation: |-
   error_var: the estimator's error variance. Without it the estimate counts as exact.
   sinr: each user's measured SINR in each frame, (K,), linear.
   carrier_sinr: each subcarrier's SINR, as one item of (K,) for each subcarrier of each frame.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

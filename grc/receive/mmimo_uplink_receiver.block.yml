@@ -67,12 +67,21 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all, antennas, users]
+  option_labels: [One for each, One wire on each side, One wire for the antennas, One wire for the users]
+  option_attributes:
+    argument: ['False', 'True', '"antennas"', '"users"']
 
 inputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire in ('all', 'antennas') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'antennas') else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
   domain: message
   optional: true
@@ -86,7 +95,8 @@ outputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire in ('all', 'users') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'users') else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 - label: sinr
   domain: stream
   dtype: float
@@ -144,6 +154,7 @@ templates:
         array_shape=${array_shape},
         constellation=None if ${constellation} == 'unknown' else ${constellation},
         track_phase=${track_phase},
+        one_wire=${one_wire.argument},
     )
   callbacks:
   - set_estimator(${estimator})
@@ -163,5 +174,7 @@ documentation: |-
   H_ahead: the channel predicted for the frame's downlink, for the Downlink Precoder.
   carrier_sinr: each subcarrier's SINR, as one item of (K,) for each subcarrier of each frame.
   status: what is wrong with the signal or a port, and what to do about it.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -56,12 +56,21 @@ parameters:
   default: 'False'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each antenna, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
   domain: message
   optional: true
@@ -90,6 +99,7 @@ templates:
         sample_rate=${sample_rate} or None,
         description=${description},
         overwrite=${overwrite},
+        one_wire=${one_wire.argument},
     )
 
 documentation: |-
@@ -99,5 +109,7 @@ documentation: |-
   Stored as: integers take half the space, and clip at 1.
 
   plan: plan changes, which are stored too.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -22,12 +22,21 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each antenna, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 outputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
   domain: message
   optional: true
@@ -47,6 +56,7 @@ templates:
         ${n_antennas},
         datatype=${datatype} or None,
         sample_rate=${sample_rate} or None,
+        one_wire=${one_wire.argument},
     )
 
 documentation: |-
@@ -56,5 +66,7 @@ documentation: |-
   Type of a raw file: a SigMF name such as cf32_le or ci16_le.
 
   plan: the stored plan changes, each ahead of its frame.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

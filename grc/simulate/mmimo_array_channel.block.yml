@@ -236,18 +236,28 @@ parameters:
   default: '0'
   hide: part
   category: Station
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all, antennas, users]
+  option_labels: [One for each, One wire on each side, One wire for the antennas, One wire for the users]
+  option_attributes:
+    argument: ['False', 'True', '"antennas"', '"users"']
 
 inputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire in ('all', 'users') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'users') else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 
 outputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire in ('all', 'antennas') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'antennas') else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - label: true_H
   domain: stream
   dtype: complex
@@ -320,6 +330,7 @@ templates:
             swapped=${swapped},
             start_frame=${start_frame},
         ),
+        one_wire=${one_wire.argument},
     )
   callbacks:
   - set_noise_var(${noise_var})
@@ -344,5 +355,7 @@ documentation: |-
 
   true_H: the channel that an estimator should find, (M, K), or (subcarriers, M, K) with OFDM.
   downlink_H: the same in the middle of the downlink, for the Downlink Channel.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -30,12 +30,21 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all, antennas, users]
+  option_labels: [One for each, One wire on each side, One wire for the antennas, One wire for the users]
+  option_attributes:
+    argument: ['False', 'True', '"antennas"', '"users"']
 
 inputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire in ('all', 'antennas') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'antennas') else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - label: true_H
   domain: stream
   dtype: complex
@@ -45,7 +54,8 @@ outputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire in ('all', 'users') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'users') else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 - id: status
   domain: message
   optional: true
@@ -57,7 +67,7 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.downlink_channel(${plan}, ${frame}, ${n_antennas}, noise_var=${noise_var}, mismatch=${mismatch}, seed=${seed})
+  make: mmimo.downlink_channel(${plan}, ${frame}, ${n_antennas}, noise_var=${noise_var}, mismatch=${mismatch}, seed=${seed}, one_wire=${one_wire.argument})
   callbacks:
   - set_noise_var(${noise_var})
 
@@ -65,5 +75,7 @@ documentation: |-
   Simulates the way from the antennas back to the users, over the true channel of the Array Channel. It takes the precoder's continuous output. Connect the Array Channel's downlink_H in place of its true_H to include the channel's ageing since the pilots.
 
   Chain mismatch: None for perfect chains, or the mmimo.ChainMismatch(antennas) that the Array Channel has too.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

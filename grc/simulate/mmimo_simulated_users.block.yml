@@ -27,6 +27,14 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each user, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - id: plan
@@ -37,7 +45,8 @@ outputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 - id: status
   domain: message
   optional: true
@@ -51,9 +60,11 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.simulated_users(${plan}, ${frame}, ${constellation}, n_frames=${n_frames}, seed=${seed})
+  make: mmimo.simulated_users(${plan}, ${frame}, ${constellation}, n_frames=${n_frames}, seed=${seed}, one_wire=${one_wire.argument})
 
 documentation: |-
   One Pilot Injector for each user of the plan, fed by a Symbol Source. Connect it to an Array Channel.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -40,12 +40,21 @@ parameters:
   default: 'True'
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each user, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ n_users }
+  vlen: ${ n_users if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_users if n_users in range(1, 4097) else mmimo.editor.wired_ports() }
 
 outputs:
 - label: sinr
@@ -64,11 +73,13 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.symbol_probe(${frame}, ${n_users}, ${direction}, ${constellation}, seed=${seed}, skip=${skip}, print_result=${print_result})
+  make: mmimo.symbol_probe(${frame}, ${n_users}, ${direction}, ${constellation}, seed=${seed}, skip=${skip}, print_result=${print_result}, one_wire=${one_wire.argument})
 
 documentation: |-
   Holds received symbols against those of a Symbol Source or of Simulated Users with the same constellation and seed. It gives the uncoded bit error rate, and the spectral efficiency in bit/s/Hz net of pilots.
 
   sinr: each user's measured SINR in each frame, (K,), linear.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -29,12 +29,21 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each user, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 outputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ n_users }
+  vlen: ${ n_users if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_users if n_users in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: status
   domain: message
   optional: true
@@ -45,9 +54,11 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.symbol_source(${frame}, ${n_users}, ${direction}, ${constellation}, seed=${seed})
+  make: mmimo.symbol_source(${frame}, ${n_users}, ${direction}, ${constellation}, seed=${seed}, one_wire=${one_wire.argument})
 
 documentation: |-
   Endless unit-power test data for each user. A Symbol Probe with the same parameters knows it, provided that the sender starts at frame 0 and skips no frame.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

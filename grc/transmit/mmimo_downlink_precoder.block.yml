@@ -72,12 +72,21 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'part' if burst else 'all' }
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all, antennas, users]
+  option_labels: [One for each, One wire on each side, One wire for the antennas, One wire for the users]
+  option_attributes:
+    argument: ['False', 'True', '"antennas"', '"users"']
 
 inputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ plan.n_users }
+  vlen: ${ plan.n_users if one_wire in ('all', 'users') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'users') else getattr(plan, 'n_users', 0) or mmimo.editor.wired_ports() }
 - label: H
   domain: stream
   dtype: complex
@@ -101,7 +110,8 @@ outputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire in ('all', 'antennas') else 1 }
+  multiplicity: ${ 1 if one_wire in ('all', 'antennas') else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: status
   domain: message
   optional: true
@@ -135,6 +145,7 @@ templates:
         timing_advance=${timing_advance},
         pad_bursts=${pad_bursts},
         full_scale=${full_scale} or None,
+        one_wire=${one_wire.argument},
     )
 
 documentation: |-
@@ -147,5 +158,7 @@ documentation: |-
   Full scale: samples beyond it are limited, and reported on status.
 
   Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -1,4 +1,5 @@
 from mmimo import reference as reference
+from mmimo.blocks.base import editor as editor
 from mmimo.blocks.base.supervision import BlockError as BlockError
 from mmimo.blocks.base.supervision import run as run
 from mmimo.blocks.base.supervision import supervise as supervise
@@ -9,6 +10,7 @@ from mmimo.blocks.control.reciprocity_calibrator import (
 )
 from mmimo.blocks.hosts.array_combiner import array_combiner as array_combiner
 from mmimo.blocks.hosts.array_host import array_host as array_host
+from mmimo.blocks.radio.antenna_joiner import antenna_joiner as antenna_joiner
 from mmimo.blocks.radio.usrp import prepare_radios as prepare_radios
 from mmimo.blocks.radio.usrp_array import usrp_array as usrp_array
 from mmimo.blocks.receive.channel_estimator import channel_estimator as channel_estimator

@@ -112,14 +112,17 @@ NEEDED = {
 }
 
 
-def test_each_blocks_description_makes_it_with_the_ports_that_it_shows(tmp_path):
+@pytest.mark.parametrize("one_wire", ["none", "all"])
+def test_each_blocks_description_makes_it_with_the_ports_that_it_shows(tmp_path, one_wire):
     described = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").rglob("*.yml")]
     blocks = {path.stem for path in (ROOT / "python/mmimo/blocks").rglob("*.py")} & set(dir(mmimo))
+    blocks.remove("editor")
     assert {f"mmimo_{name}" for name in blocks} == {d["id"] for d in described if "value" not in d}
     assert all(block["asserts"] and block["documentation"] for block in described)
     result = python(
         ROOT / "tests/grc_blocks.py",
         yaml.safe_dump(NEEDED),
+        one_wire,
         cwd=tmp_path,
         env={"HOME": str(tmp_path)},
     )

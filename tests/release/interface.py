@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import importlib
 import inspect
+import re
 from unittest import mock
 
 import numpy as np
@@ -163,6 +164,17 @@ def command_facts():
     return facts
 
 
+SIZES = ("vlen", "multiplicity")
+
+
+def _by_default(size):
+    """A port's size where each stream has its own wire, and no value is faulty."""
+    text = re.sub(r"1 if one_wire .*? else ", "", str(size))
+    text = re.sub(r"\$\{ \S+ if one_wire .* else 1 }", "1", text)
+    text = re.sub(r"getattr\(plan, 'n_users', 0\) or \S+", "plan.n_users", text)
+    return re.sub(r" if \w+ in range\(1, 4097\) else \S+", "", text)
+
+
 def grc_facts(root):
     facts = {}
     for path in sorted((root / "grc").rglob("*.block.yml")):
@@ -179,7 +191,7 @@ def grc_facts(root):
                     found.append(name)
                 else:
                     name, n_streams = f"{side} stream {n_streams}", n_streams + 1
-                    shape = (port["dtype"], port.get("vlen", 1), port.get("multiplicity", 1))
+                    shape = (port["dtype"], *map(_by_default, (port.get(k, 1) for k in SIZES)))
                     found.append("{}: {}, length {}, {} of them".format(name, *shape))
                 if not port.get("optional"):
                     found.append(REQUIRES + name)

@@ -25,6 +25,6 @@ def lazy_getter(package: str, homes: dict[str, str]) -> Callable[[str], Any]:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         if homes[name] == package:
             return importlib.import_module(f"{package}.{name}")
-        return getattr(importlib.import_module(homes[name]), name)
+        return getattr(__import__(homes[name], fromlist=[name]), name)  # it may be a module
 
     return get

@@ -12,12 +12,13 @@ from typing import Any
 import pmt
 
 from gnuradio import gr
-from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
 from mmimo.blocks.base.lifetime import free_old_buffers, keep_alive
 from mmimo.blocks.base.messages import to_message
 from mmimo.blocks.base.outbox import Outbox
 from mmimo.blocks.base.supervision import BlockError, stop_supervised
 from mmimo.blocks.base.thread_state import hold_thread_state, release_thread_state
+from mmimo.blocks.base.wires import LaneGateway, Wiring, work_on_ports
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 
@@ -49,6 +50,7 @@ class Block(gr.basic_block):
         error: the block's failure, or None.
     """
 
+    gateway: Any
     # After this long without work, ``process`` is called once with whatever input there is.
     patience_seconds: float | None = None
 
@@ -62,13 +64,16 @@ class Block(gr.basic_block):
     ) -> None:
         native.simd_path()  # a missing kernel is an error here, and not later in a thread
         free_old_buffers(len(inputs) + len(outputs))
-        super().__init__(
-            type(self).__name__, _signature(inputs, min_inputs), _signature(outputs, min_outputs)
-        )
+        wirings = Wiring(inputs), Wiring(outputs)
+        super().__init__(type(self).__name__, *map(_signature, wirings, (min_inputs, min_outputs)))
+        self.input_wiring, self.output_wiring = wirings
+        self._lanes: LaneGateway | None = None
+        if any(wiring.has_lanes for wiring in wirings):
+            self.gateway = self._lanes = LaneGateway(self.gateway, *wirings)
         self.counts: Counter[str] = Counter()
         self.error: BlockError | None = None
         self.stalled = False
-        self._ports = (list(inputs), list(outputs))
+        self._reserved = 0
         self._raw_buffers = _raw_buffers_usable()
         self._done = False
         self._last_work = time.monotonic()
@@ -78,6 +83,9 @@ class Block(gr.basic_block):
         self._outboxes: list[Outbox] = []
         self._status = self.outbox("status")
         self.set_msg_handler(pmt.intern("system"), self._outlive_message_senders)
+        if self.input_wiring.has_lanes and len(self.input_wiring.wires) == 1:
+            # A stock block's buffer is 64 KiB, which is a few samples of a wide wire.
+            self.reserve_input(samples_per_buffer(len(inputs)) // 2)
 
     # For subclasses.
 
@@ -104,24 +112,25 @@ class Block(gr.basic_block):
         """How many stream inputs are connected. Known from ``begin`` to ``end``."""
         # The performance counters have one entry for each port, even in a build that never fills
         # them. They are public, whereas ``detail()`` leaves Python after GNU Radio 3.10.
-        return len(self.gateway.pc_input_buffers_full())
+        return self.input_wiring.first_port[len(self.gateway.pc_input_buffers_full())]
 
     def connected_outputs(self) -> int:
         """How many stream outputs are connected. Known from ``begin`` to ``end``."""
-        return len(self.gateway.pc_output_buffers_full())
+        return self.output_wiring.first_port[len(self.gateway.pc_output_buffers_full())]
 
     def finish(self) -> None:
         """Ends this block once the current call returns."""
         self._done = True
 
     def reserve_input(self, items: int) -> None:
-        """Makes upstream buffers hold twice ``items``. Only for blocks that have an output."""
-        self.gateway.set_relative_rate(1, max(items - 1, 1))
+        """Makes upstream buffers hold twice ``items``."""
+        self._reserved = max(items, self._reserved)
+        self.gateway.set_relative_rate(1, max(self._reserved - 1, 1))
 
     def reserve_output(self, items: int, ports: Sequence[int] | None = None) -> None:
-        outputs = self._ports[1]
-        for index in range(len(outputs)) if ports is None else ports:
-            self.gateway.set_min_output_buffer(index, outputs[index].buffer_items(items))
+        wiring = self.output_wiring
+        for wire in set(wiring.wire_of if ports is None else (wiring.wire_of[p] for p in ports)):
+            self.gateway.set_min_output_buffer(wire, wiring.wires[wire].buffer_items(items))
 
     def report(self, event: str, level: str, text: str, **fields: Any) -> None:
         """Publishes on ``status`` and counts. The log gets each event at most every few seconds.
@@ -204,6 +213,11 @@ class Block(gr.basic_block):
             if "_running" in vars(self):
                 self._drop_old_messages()
             self._done, self.error, self._running = False, None, True
+            if self._lanes is not None:
+                self._lanes.rewind()
+            if not self.connected_outputs():
+                # The buffers are made. With its rate, a sink would not be called for fewer items.
+                self.gateway.set_relative_rate(1, 1)
             self.begin()
         except Exception as error:
             self.fail(error)
@@ -222,8 +236,9 @@ class Block(gr.basic_block):
             self.end()
             # GNU Radio has stored each buffer's size as its maximum, and would then ignore the
             # minimum at the next start.
-            for port in range(self.connected_outputs()):
-                self.gateway.set_max_output_buffer(port, -1)
+            for wire in range(self.output_wiring.n_wires(self.connected_outputs())):
+                self.gateway.set_max_output_buffer(wire, -1)
+            self.reserve_input(self._reserved)
         except Exception as error:
             self.fail(error)
         for outbox in self._outboxes:
@@ -244,7 +259,9 @@ class Block(gr.basic_block):
             if patience is not None and time.monotonic() - self._last_work > patience:
                 self.stalled = True
             if not (self._done or self.stalled):
-                return self.needs(ninputs)
+                wiring = self.input_wiring
+                needs = self.needs(wiring.first_port[ninputs])
+                return wiring.most_on_each_wire(needs) if wiring.has_lanes else needs
         except Exception as error:
             self.fail(error)
         return [0] * ninputs
@@ -260,17 +277,20 @@ class Block(gr.basic_block):
             return super().handle_general_work(
                 noutput_items, ninput_items, input_items, output_items
             )
-        return self._work(Work(self._ports, ninput_items, noutput_items, input_items, output_items))
+        return self._work(ninput_items, noutput_items, input_items, output_items)
 
     def general_work(self, input_items: list[Any], output_items: list[Any]) -> int:
         available = [len(items) for items in input_items]
         space = len(output_items[0]) if output_items else max(available)
-        return self._work(Work(self._ports, available, space, input_items, output_items))
+        return self._work(available, space, input_items, output_items)
 
-    def _work(self, work: Work) -> int:
+    def _work(self, available: list[int], space: int, inputs: list[Any], outputs: list[Any]) -> int:
         try:
             if not self._done:
-                self.process(work)
+                wirings = self.input_wiring, self.output_wiring
+                self.process(work_on_ports(*wirings, available, space, inputs, outputs))
+                if self._lanes is not None:
+                    self._lanes.end_call()
         except Exception as error:
             self.fail(error)
         self.stalled = False
@@ -278,6 +298,7 @@ class Block(gr.basic_block):
         return WORK_DONE if self._done else WORK_CALLED_PRODUCE
 
 
-def _signature(ports: Sequence[Port], least: int | None) -> Any:
-    types = [port.signature for port in ports]
-    return gr.py_io_signature(len(ports) if least is None else least, len(ports), types)
+def _signature(wiring: Wiring, least: int | None) -> Any:
+    types = [wire.signature for wire in wiring.wires]
+    fewest = len(types) if least is None else wiring.n_wires(least)
+    return gr.py_io_signature(fewest, len(types), types)

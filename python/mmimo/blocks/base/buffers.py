@@ -22,10 +22,15 @@ SAMPLE_BUFFER_ITEMS = 32768
 
 @dataclass(frozen=True)
 class Port:
-    """The type of one stream item. A frame's array travels flattened."""
+    """The type of one stream item. A frame's array travels flattened.
+
+    A port that shares its wire is number ``lane`` of ``n_lanes``: see ``wires``.
+    """
 
     shape: tuple[int, ...] = ()
     dtype: type = np.complex64
+    lane: int = 0
+    n_lanes: int = 1
 
     @cached_property
     def size(self) -> int:
@@ -92,12 +97,14 @@ class Work:
 
     def input(self, index: int) -> np.ndarray:
         """(available, *shape)."""
-        return _view(self.inputs[index], self._in_ports[index], self.available[index])
+        return view(self.inputs[index], self._in_ports[index], self.available[index])
 
     def output(self, index: int) -> np.ndarray:
         """(space, *shape)."""
-        return _view(self.outputs[index], self._out_ports[index], self.space)
+        return view(self.outputs[index], self._out_ports[index], self.space)
 
 
-def _view(buffer: Any, port: Port, count: int) -> np.ndarray:
+def view(buffer: Any, port: Port, count: int) -> np.ndarray:
+    if port.n_lanes > 1:
+        return buffer[:count]
     return native.view(buffer, port.element, count * port.size).reshape(count, *port.shape)

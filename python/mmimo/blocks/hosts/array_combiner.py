@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from gnuradio import zeromq
-from mmimo.blocks.base.buffers import SAMPLES, Port
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.hosts.host_link import open_socket, record_combiner, record_reader
 from mmimo.core import checks
 from mmimo.core.checks import InputError
@@ -36,13 +34,14 @@ class array_combiner(Hierarchy):
         detector: str = "mmse",
         *,
         deadline: float = 0.1,
+        one_wire: OneWire = False,
     ) -> None:
         addresses = _checked_addresses(addresses)
         checks.choice("detector", detector, DETECTORS)
         deadline = checks.number("deadline", deadline, 1e-3, 3600)
-        combiner = record_combiner(plan, frame, addresses, detector, deadline)
+        combiner = record_combiner(plan, frame, addresses, detector, deadline, one_wire)
         sources = [open_socket(zeromq.sub_source, 1, address) for address in addresses]
-        super().__init__([], [SAMPLES] * plan.n_users + [Port((plan.n_users,), np.float32)])
+        super().__init__([], combiner.output_wiring.ports)
         for host, source in enumerate(sources):
             source.set_min_output_buffer(0, BUFFER_BYTES)
             source.set_blkd_input_timer_value(1)  # or it is deaf for 250 ms after each pause

@@ -3,8 +3,8 @@
 from typing import Any
 
 from gnuradio import blocks, gr, zeromq
-from mmimo.blocks.base.buffers import SAMPLES
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.hosts.host_link import open_socket, record_packer
 from mmimo.blocks.receive.channel_estimator import channel_estimator
 from mmimo.blocks.receive.frame_gatherer import frame_gatherer
@@ -31,17 +31,23 @@ class array_host(Hierarchy):
         timing: str = "start",
         full_scale: float | None = None,
         sample_rate: float | None = None,
+        one_wire: OneWire = False,
         **options: Any,
     ) -> None:
         estimating = channel_estimator(plan, frame, n_antennas, estimator, **options)
         estimating.measures = False  # a record holds the noise that the plan expects
         gatherer = frame_gatherer(
-            frame, n_antennas, timing, full_scale=full_scale, sample_rate=sample_rate
+            frame,
+            n_antennas,
+            timing,
+            full_scale=full_scale,
+            sample_rate=sample_rate,
+            one_wire=one_wire,
         )
         n_antennas = int(n_antennas)
         packer = record_packer(plan, frame, n_antennas)
         sink = open_socket(zeromq.pub_sink, packer.format.size, address)
-        super().__init__([SAMPLES] * n_antennas, [])
+        super().__init__(gatherer.input_wiring.ports, [])
         self.address: str = sink.last_endpoint()
         for antenna in range(n_antennas):
             self.connect((self, antenna), (gatherer, antenna))

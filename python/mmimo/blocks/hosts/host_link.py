@@ -9,7 +9,8 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Port, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frame_ports import channel_port, data_port, variance_port
 from mmimo.blocks.streams.frames import FRAME_INDEX, FrameTagger
@@ -106,9 +107,10 @@ class record_combiner(Block):
         addresses: Sequence[str],
         detector: str,
         deadline: float,
+        one_wire: OneWire,
     ) -> None:
         self.format = record_format(plan, frame)
-        outputs = [SAMPLES] * plan.n_users + [Port((plan.n_users,), np.float32)]
+        outputs = [*user_ports(plan.n_users, one_wire), Port((plan.n_users,), np.float32)]
         super().__init__([], outputs, min_outputs=plan.n_users)
         self.reserve_output(samples_per_buffer(plan.n_users))
         self.gateway.set_blkd_input_timer_value(1)

@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from gnuradio import blocks, gr, uhd
-from mmimo.blocks.base.buffers import SAMPLES
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire, antenna_ports
+from mmimo.blocks.radio.antenna_joiner import antenna_joiner
 from mmimo.blocks.radio.boards import boards, channels, is_b2xx
 from mmimo.blocks.radio.device_time import REFERENCES, select_reference, set_unix_time
 from mmimo.blocks.radio.rate_keeper import RateKeeper
@@ -61,6 +62,7 @@ class usrp_array(Hierarchy):
         subdev: str = "",
         pulse_offset: float = 0.0,
         keep_rate: bool = True,
+        one_wire: OneWire = False,
     ) -> None:
         devices = _device_list(device)
         n_antennas = checks.integer("n_antennas", n_antennas, 0, MAX_ANTENNAS)
@@ -78,7 +80,7 @@ class usrp_array(Hierarchy):
         checks.choice("reference", reference, REFERENCES)
         pulse_offset = checks.number("pulse_offset", pulse_offset, -1, 1)
         keep_rate = checks.flag("keep_rate", keep_rate)
-        super().__init__([SAMPLES] * n_transmit, [SAMPLES] * n_antennas)
+        super().__init__(antenna_ports(n_transmit, one_wire), antenna_ports(n_antennas, one_wire))
 
         self._sources: list[Any] = []
         self._sinks: list[Any] = []
@@ -168,7 +170,12 @@ class usrp_array(Hierarchy):
                     radio.set_antenna("TX/RX", channel)
 
     def _connect_sources(self, rate: float | None) -> None:
-        port = 0
+        port, array, n_antennas = 0, self, len(self.output_wiring.ports)
+        if self.output_wiring.has_lanes:
+            array = antenna_joiner(n_antennas)
+            self.share_status(array)
+            for lane in range(n_antennas):
+                self.connect((array, lane), (self, lane))
         for source in self._sources:
             last, actual = source, source.get_samp_rate()
             if rate is not None and actual != rate:
@@ -177,7 +184,7 @@ class usrp_array(Hierarchy):
             for channel in channels(source):
                 if last is not source:
                     self.connect((source, channel), (last, channel))
-                self.connect((last, channel), (self, port))
+                self.connect((last, channel), (array, port))
                 port += 1
         if self._sources:
             self.connect(StreamStarter(self._sources), blocks.null_sink(gr.sizeof_gr_complex))
@@ -189,9 +196,8 @@ class usrp_array(Hierarchy):
                 feed = (self, port)
                 if port == n_transmit:  # a B210's fourth chain
                     feed = (blocks.null_source(gr.sizeof_gr_complex), 0)
-                elif (
-                    port and not channel
-                ):  # a sink reads its own port 0's tags, a sender writes ours
+                elif port and not channel and not self.input_wiring.has_lanes:
+                    # A sink reads its own port 0's tags, and a sender writes ours.
                     sharer = blocks.tag_share(gr.sizeof_gr_complex, gr.sizeof_gr_complex)
                     self.connect(feed, (sharer, 0))
                     self.connect((self, 0), (sharer, 1))

@@ -37,7 +37,7 @@ class downlink_receiver(FrameSender):
         self._frame, self._user = frame, checks.integer("user", user, 0, MAX_USERS - 1)
         self._bits = None if constellation is None else bits_per_symbol(constellation)
         self._track_phase = checks.flag("track_phase", track_phase)
-        super().__init__([SAMPLES], 1, frame.n_downlink_data * frame.n_carriers)
+        super().__init__([SAMPLES], [SAMPLES], frame.n_downlink_data * frame.n_carriers)
         self.reserve_input(2 * frame.n_samples)
 
     def make_readers(self, n_inputs: int) -> list[FrameReader]:

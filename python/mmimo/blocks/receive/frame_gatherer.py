@@ -4,7 +4,8 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work, frames_per_buffer, samples_per_buffer
+from mmimo.blocks.base.buffers import Work, frames_per_buffer, samples_per_buffer
+from mmimo.blocks.base.wires import OneWire, antenna_ports
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.blocks.streams.frame_ports import gathered_ports
 from mmimo.blocks.streams.frames import RETUNE, FrameTagger
@@ -46,12 +47,13 @@ class frame_gatherer(Block):
         *,
         full_scale: float | None = None,
         sample_rate: float | None = None,
+        one_wire: OneWire = False,
     ) -> None:
         n_antennas = check_antennas(n_antennas, frame)
         if checks.choice("timing", timing, TIME_TAGS) == "preamble" and not frame.preamble:
             raise InputError("timing is 'preamble', but the frame has none; set preamble=True")
         outputs = gathered_ports(frame, n_antennas)
-        super().__init__([SAMPLES] * n_antennas, outputs, min_outputs=1)
+        super().__init__(antenna_ports(n_antennas, one_wire), outputs, min_outputs=1)
         self._frame, self._n_antennas, self._mode = frame, n_antennas, timing
         self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
         self._rate = None if sample_rate is None else checks.level("sample_rate", sample_rate)

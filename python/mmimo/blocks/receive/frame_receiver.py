@@ -10,6 +10,7 @@ import mmap
 import numpy as np
 
 from mmimo.blocks.base.buffers import Port
+from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.receive.receiver_block import ReceiverBlock
 from mmimo.blocks.receive.symbol_sender import SymbolSender
 from mmimo.frame import FrameFormat
@@ -41,8 +42,8 @@ class frame_receiver(ReceiverBlock):
 
 
 class symbol_streamer(SymbolSender):
-    def __init__(self, frame: FrameFormat, n_users: int) -> None:
-        super().__init__(_symbol_ports(frame, n_users), frame, n_users)
+    def __init__(self, frame: FrameFormat, n_users: int, one_wire: OneWire) -> None:
+        super().__init__(_symbol_ports(frame, n_users), frame, n_users, one_wire)
         self._shapes = (n_users, frame.n_uplink, frame.n_carriers), (n_users, frame.n_carriers)
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

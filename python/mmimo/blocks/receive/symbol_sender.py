@@ -7,6 +7,7 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.streams.frame_sender import FrameSender
 from mmimo.blocks.streams.frames import FRAME_INDEX
 from mmimo.frame import FrameFormat
@@ -20,10 +21,21 @@ class SymbolSender(FrameSender):
     """
 
     def __init__(
-        self, inputs: Sequence[Port], frame: FrameFormat, n_users: int, **optional: Any
+        self,
+        inputs: Sequence[Port],
+        frame: FrameFormat,
+        n_users: int,
+        one_wire: OneWire,
+        **optional: Any,
     ) -> None:
         length = frame.n_uplink * frame.n_carriers
-        super().__init__(inputs, n_users, length, [Port((n_users,), np.float32)] * 2, **optional)
+        super().__init__(
+            inputs,
+            user_ports(n_users, one_wire),
+            length,
+            [Port((n_users,), np.float32)] * 2,
+            **optional,
+        )
         self._carrier_port = n_users + 1
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

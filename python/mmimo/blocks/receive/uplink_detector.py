@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.receive.symbol_sender import SymbolSender
 from mmimo.blocks.streams.frame_ports import channel_port, data_port, variance_port
 from mmimo.blocks.streams.plan_follower import PlanFollower
@@ -39,6 +40,7 @@ class uplink_detector(SymbolSender):
         *,
         constellation: str | None = None,
         track_phase: bool = False,
+        one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
         n_antennas, n_users = check_antennas(n_antennas, frame), plan.n_users
@@ -49,7 +51,7 @@ class uplink_detector(SymbolSender):
             data_port(frame, n_antennas),
             variance_port(frame, n_users),
         ]
-        super().__init__(inputs, frame, n_users, min_inputs=2)
+        super().__init__(inputs, frame, n_users, one_wire, min_inputs=2)
         self._frame, self._n_antennas = frame, n_antennas
         self._constellation, self._track_phase = constellation, track_phase
         self._plans = PlanFollower(self, plan)

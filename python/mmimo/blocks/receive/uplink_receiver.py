@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from gnuradio import blocks, gr
-from mmimo.blocks.base.buffers import SAMPLES, Port
+from mmimo.blocks.base.buffers import Port
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
 from mmimo.blocks.control.pilot_controller import pilot_controller
 from mmimo.blocks.receive.frame_gatherer import frame_gatherer
 from mmimo.blocks.receive.frame_receiver import frame_receiver, symbol_streamer
@@ -36,6 +37,8 @@ class uplink_receiver(Hierarchy):
         timing, full_scale, sample_rate: the gatherer's.
         adapt: builds in a ``pilot_controller``. ``plan`` is then an output, and ``ack`` an input.
             Without it, ``plan`` is an input.
+        one_wire: True puts the antennas on one wire, as a vector, and the users on another.
+            "antennas" or "users" does so for one side. Later ports move up. All our blocks take it.
         options: the estimator's.
     """
 
@@ -54,6 +57,7 @@ class uplink_receiver(Hierarchy):
         constellation: str | None = None,
         track_phase: bool = False,
         workers: int | None = None,
+        one_wire: OneWire = False,
         **options: Any,
     ) -> None:
         if workers is not None:
@@ -62,13 +66,21 @@ class uplink_receiver(Hierarchy):
         options |= {"constellation": constellation, "track_phase": track_phase}
         self._receiver = Receiver(plan, frame, n_antennas, estimator, detector, **options)
         n_antennas, n_users = self._receiver.n_antennas, plan.n_users
-        receiving, streaming = frame_receiver(self._receiver), symbol_streamer(frame, n_users)
+        receiving = frame_receiver(self._receiver)
+        streaming = symbol_streamer(frame, n_users, one_wire)
         gatherer = frame_gatherer(
-            frame, n_antennas, timing, full_scale=full_scale, sample_rate=sample_rate
+            frame,
+            n_antennas,
+            timing,
+            full_scale=full_scale,
+            sample_rate=sample_rate,
+            one_wire=one_wire,
         )
         channel, sinr = channel_port(frame, n_antennas, n_users), Port((n_users,), np.float32)
         extras = [sinr, channel, variance_port(frame, n_users), channel, sinr]
-        super().__init__([SAMPLES] * n_antennas, [SAMPLES] * n_users + extras)
+        super().__init__(
+            antenna_ports(n_antennas, one_wire), user_ports(n_users, one_wire) + extras
+        )
 
         for antenna in range(n_antennas):
             self.connect((self, antenna), (gatherer, antenna))

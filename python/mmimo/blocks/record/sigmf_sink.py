@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work
+from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.base.messages import from_message
+from mmimo.blocks.base.wires import OneWire, antenna_ports
 from mmimo.blocks.record.stamped_clocks import StampedClocks
 from mmimo.core import checks
 from mmimo.core.checks import InputError
@@ -48,6 +49,7 @@ class sigmf_sink(Block):
         datatype: str = "cf32_le",
         description: str = "",
         overwrite: bool = False,
+        one_wire: OneWire = False,
     ) -> None:
         self._n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
         station = Station(plan, frame, timing, estimator, array_shape, constellation)
@@ -60,7 +62,7 @@ class sigmf_sink(Block):
         }
         self._base = base_of(path)
         check_destination(self._base, overwrite)
-        super().__init__([SAMPLES] * self._n_antennas, [])
+        super().__init__(antenna_ports(self._n_antennas, one_wire), [])
         self._writer: RecordingWriter | None = None
         self._handle_plan = self.listen("plan", self._receive_plan)
 

@@ -9,8 +9,9 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Work, samples_per_buffer
 from mmimo.blocks.base.messages import to_message
+from mmimo.blocks.base.wires import OneWire, antenna_ports
 from mmimo.blocks.streams.frames import RETUNE
 from mmimo.blocks.streams.port_clocks import RX_FREQ, RX_RATE, RX_TIME, time_tag
 from mmimo.core.checks import InputError, shown
@@ -48,6 +49,7 @@ class sigmf_source(Block):
         *,
         datatype: str | None = None,
         sample_rate: float | None = None,
+        one_wire: OneWire = False,
     ) -> None:
         if not isinstance(path, Recording):
             path = open_recording(path, datatype=datatype, sample_rate=sample_rate)
@@ -57,7 +59,7 @@ class sigmf_source(Block):
             raise InputError(
                 f"n_antennas is {shown(n_antennas)}, but the recording has {path.n_antennas}"
             )
-        super().__init__([], [SAMPLES] * path.n_antennas)
+        super().__init__([], antenna_ports(path.n_antennas, one_wire))
         self.recording = path
         self.gateway.message_port_register_out(PLAN)
         self.reserve_output(samples_per_buffer(path.n_antennas))

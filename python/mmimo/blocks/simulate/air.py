@@ -10,7 +10,8 @@ from collections import deque
 import numpy as np
 import pmt
 
-from mmimo.blocks.base.buffers import SAMPLES, Port, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
+from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
 from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frame_ports import channel_port
 from mmimo.blocks.streams.frame_sender import FrameSender
@@ -35,10 +36,10 @@ class channel_fading(FrameBlock):
         ended: set once no more frames will come.
     """
 
-    def __init__(self, air: Air, n_frames: int) -> None:
+    def __init__(self, air: Air, n_frames: int, one_wire: OneWire) -> None:
         n_users = air.medium.shape[2]
         outputs = [Port(air.medium.shape), _true_h_port(air)]
-        super().__init__([SAMPLES] * n_users, outputs, min_outputs=1)
+        super().__init__(user_ports(n_users, one_wire), outputs, min_outputs=1)
         self._air, self._n_frames, self.ended = air, n_frames, threading.Event()
         self.reserve_input(max(samples_per_buffer(n_users) // 2, 2 * air.frame.n_samples))
 
@@ -90,10 +91,10 @@ class channel_mixer(FrameSender):
     this one asks for no input, and learns of the end from ``ended``.
     """
 
-    def __init__(self, air: Air, ended: threading.Event) -> None:
+    def __init__(self, air: Air, ended: threading.Event, one_wire: OneWire) -> None:
         n_antennas, _, n_users = air.medium.shape
-        inputs = [SAMPLES] * n_users + [Port(air.medium.shape)]
-        super().__init__(inputs, n_antennas, air.frame.n_samples)
+        inputs = [*user_ports(n_users, one_wire), Port(air.medium.shape)]
+        super().__init__(inputs, antenna_ports(n_antennas, one_wire), air.frame.n_samples)
         self._air, self._ended = air, ended
         self.overflows: deque[tuple[int, int]] = deque()  # (first frame or later, count)
         self._dropping = 0

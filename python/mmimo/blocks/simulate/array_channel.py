@@ -4,8 +4,8 @@ import os
 
 from numpy.typing import ArrayLike
 
-from mmimo.blocks.base.buffers import SAMPLES
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
 from mmimo.blocks.simulate.air import channel_at_downlink, channel_fading, channel_mixer
 from mmimo.blocks.streams.frame_ports import channel_port
 from mmimo.channels import ChainMismatch, Fading, Impairments
@@ -71,6 +71,7 @@ class array_channel(Hierarchy):
         downlink_h: bool = False,
         variable: str | None = None,
         axes: str | None = None,
+        one_wire: OneWire = False,
     ) -> None:
         n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX) or MAX_FRAME_INDEX
         air = Air(
@@ -101,11 +102,12 @@ class array_channel(Hierarchy):
         )
         n_antennas, _, n_users = air.medium.shape
         n_channels = 1 + checks.flag("downlink_h", downlink_h)
-        outputs = [SAMPLES] * n_antennas + [channel_port(frame, n_antennas, n_users)] * n_channels
-        super().__init__([SAMPLES] * n_users, outputs)
+        outputs = antenna_ports(n_antennas, one_wire)
+        outputs += [channel_port(frame, n_antennas, n_users)] * n_channels
+        super().__init__(user_ports(n_users, one_wire), outputs)
         self._air = air
-        self._fading = channel_fading(air, min(n_frames, air.medium.n_frames or n_frames))
-        mixer = channel_mixer(air, self._fading.ended)
+        self._fading = channel_fading(air, min(n_frames, air.medium.n_frames or n_frames), one_wire)
+        mixer = channel_mixer(air, self._fading.ended, one_wire)
         for user in range(n_users):
             self.connect((self, user), (self._fading, user))
             self.connect((self, user), (mixer, user))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmimo.blocks.base.buffers import SAMPLES
+from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
 from mmimo.blocks.streams.frame_ports import channel_port
 from mmimo.blocks.streams.frame_sender import FrameSender
 from mmimo.blocks.streams.frames import FrameReader
@@ -42,6 +42,7 @@ class downlink_channel(FrameSender):
         noise_var: float | None = None,
         mismatch: ChainMismatch | None = None,
         seed: int = 0,
+        one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
         n_antennas = check_antennas(n_antennas, frame)
@@ -49,15 +50,20 @@ class downlink_channel(FrameSender):
         noise_var = plan.noise_var if noise_var is None else noise_var
         self._front_end = FrontEnd(noise_var, seed, DOWNLINK_NOISE)
         self._frame, self._ratios = frame, (chains.transmit / chains.receive).astype(np.complex64)
-        inputs = [SAMPLES] * n_antennas + [channel_port(frame, n_antennas, plan.n_users)]
-        super().__init__(inputs, plan.n_users, frame.n_samples)
+        inputs = [
+            *antenna_ports(n_antennas, one_wire),
+            channel_port(frame, n_antennas, plan.n_users),
+        ]
+        super().__init__(inputs, user_ports(plan.n_users, one_wire), frame.n_samples)
 
     def set_noise_var(self, noise_var: float) -> None:
         self._front_end.set_noise_var(noise_var)
 
     def make_readers(self, n_inputs: int) -> list[FrameReader]:
         span = self._frame.beacon_start, self._frame.downlink_end
-        sent = SampleReader(self.gateway, range(n_inputs - 1), self._length, span)
+        # A larger buffer for the wire would be as many items larger for H.
+        pieces = self.input_wiring.has_lanes
+        sent = SampleReader(self.gateway, range(n_inputs - 1), self._length, span, in_pieces=pieces)
         return [sent, FrameReader(self.gateway, n_inputs - 1)]
 
     def make_frames(

@@ -1,7 +1,8 @@
 """All users of a simulation in one block."""
 
-from mmimo.blocks.base.buffers import SAMPLES, samples_per_buffer
+from mmimo.blocks.base.buffers import samples_per_buffer
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.simulate.symbol_source import symbol_source
 from mmimo.blocks.transmit.pilot_injector import pilot_injector
 from mmimo.core import checks
@@ -25,11 +26,12 @@ class simulated_users(Hierarchy):
         *,
         n_frames: int = 0,
         seed: int = 0,
+        one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
         users = range(plan.n_users)
         self._injectors = [pilot_injector(plan, frame, k, n_frames=n_frames) for k in users]
-        super().__init__([], [SAMPLES] * plan.n_users)
+        super().__init__([], user_ports(plan.n_users, one_wire))
         self.message_port_register_hier_out("ack")
         for user, injector in enumerate(self._injectors):
             injector.reserve_output(samples_per_buffer(plan.n_users))

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mmimo.blocks.base.buffers import SAMPLES, Port
+from mmimo.blocks.base.buffers import Port
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frames import FrameReader
 from mmimo.blocks.streams.sample_reader import SampleReader
@@ -36,13 +37,15 @@ class symbol_probe(FrameBlock):
         seed: int = 0,
         skip: int = 0,
         print_result: bool = False,
+        one_wire: OneWire = False,
     ) -> None:
         self._pattern = pattern = Pattern(frame, n_users, direction, constellation, seed)
         self._skip = checks.integer("skip", skip, 0, MAX_FRAME_INDEX)
         self.share = pattern.share
         self._direction, self._print_result = direction, print_result
         outputs = [Port((pattern.n_users,), np.float32)]
-        super().__init__([SAMPLES] * pattern.n_users, outputs, min_outputs=0)
+        super().__init__(user_ports(pattern.n_users, one_wire), outputs, min_outputs=0)
+        self.reserve_input(pattern.length + 1)
         self.clear()
 
     def clear(self) -> None:

@@ -1,7 +1,8 @@
 """Known data for all users."""
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Work, samples_per_buffer
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.streams.sample_writer import SampleWriter
 from mmimo.frame import FrameFormat
 from mmimo.link.patterns import Pattern
@@ -21,9 +22,10 @@ class symbol_source(Block):
         constellation: str = "qpsk",
         *,
         seed: int = 0,
+        one_wire: OneWire = False,
     ) -> None:
         self._pattern = Pattern(frame, n_users, direction, constellation, seed)
-        super().__init__([], [SAMPLES] * self._pattern.n_users)
+        super().__init__([], user_ports(self._pattern.n_users, one_wire))
         self.reserve_output(samples_per_buffer(self._pattern.n_users))
 
     def begin(self) -> None:

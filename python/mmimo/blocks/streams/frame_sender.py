@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pmt
 
-from mmimo.blocks.base.buffers import SAMPLES, Port, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
 from mmimo.blocks.streams.frame_block import PairingBlock
 from mmimo.blocks.streams.frames import FRAME_INDEX, FrameTagger
 from mmimo.blocks.streams.sample_writer import SampleWriter
 
 
 class FrameSender(PairingBlock):
-    """Each frame gives ``length`` samples on each of ``n_streams`` outputs.
+    """Each frame gives ``length`` samples on each of the outputs ``streams``.
 
     Optional ``extras`` follow those outputs, with one small item for each frame.
     """
@@ -21,13 +21,13 @@ class FrameSender(PairingBlock):
     def __init__(
         self,
         inputs: Sequence[Port],
-        n_streams: int,
+        streams: Sequence[Port],
         length: int,
         extras: Sequence[Port] = (),
         **optional: Any,
     ) -> None:
-        outputs = [SAMPLES] * n_streams + list(extras)
-        super().__init__(inputs, outputs, min_outputs=n_streams, **optional)
+        n_streams = len(streams)
+        super().__init__(inputs, [*streams, *extras], min_outputs=n_streams, **optional)
         self._n_streams, self._length = n_streams, length
         # The scheduler offers all outputs the same number of items, so extras get as many.
         self.reserve_output(samples_per_buffer(n_streams))

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Work, samples_per_buffer
+from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
 from mmimo.blocks.streams.calibration_message import read_calibration
 from mmimo.blocks.streams.frame_block import PairingBlock
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
@@ -60,6 +61,7 @@ class downlink_precoder(PairingBlock):
         timing_advance: int = 0,
         full_scale: float | None = None,
         pad_bursts: bool = False,
+        one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
         check_downlink(frame)
@@ -76,8 +78,8 @@ class downlink_precoder(PairingBlock):
         self.set_calibration(calibration)
 
         estimate = [channel_port(frame, n_antennas, n_users), variance_port(frame, n_users)]
-        inputs = [SAMPLES] * n_users + estimate
-        super().__init__(inputs, [SAMPLES] * n_antennas, min_inputs=n_users + 1)
+        inputs = user_ports(n_users, one_wire) + estimate
+        super().__init__(inputs, antenna_ports(n_antennas, one_wire), min_inputs=n_users + 1)
         self._writer = BurstWriter(
             self,
             frame,

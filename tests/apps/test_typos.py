@@ -1,0 +1,12 @@
+"""A typo in Companion deletes no wire, and its cause heads the error list."""
+
+import json
+
+from helpers import ROOT, python
+
+
+def test_in_every_block_and_in_a_released_flowgraph(tmp_path):
+    released = ROOT / "tests/release/samples/apps/simulation.grc"
+    result = python(ROOT / "tests/grc_typos.py", released, env={"HOME": str(tmp_path)})
+    assert result.returncode == 0, result.stderr
+    assert json.loads(result.stdout.splitlines()[-1]) == {"tried": 12, "faults": []}
