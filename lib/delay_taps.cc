@@ -245,22 +245,27 @@ void CorrelateBeam(TapShape shape, const Circles& circles, SplitComplex<float> m
             std::copy_n(line.plane(0) + early, length, own.re);
             std::copy_n(line.plane(1) + early, length, own.im);
             const auto turn = all(circles.turns[user]);
-            auto power = all(0.0F), spread = power;
+            auto power = all(0.0F), foreign = power;
+            const float* variance = variances + shape.row(beam, user);
             for (std::size_t tap = 0; tap < shape.taps; tap += kLanes<float>) {
                 const auto place = own + (reach + tap);
                 store(mul_add(turn, load(mean + tap), load(place)), place);
                 const auto weight = energy(load(mean + tap));
+                const auto others = load(line.plane(2) + start + tap) - load(variance + tap);
                 power += weight;
-                spread += weight * (load(line.plane(2) + start + tap) + all(noise));
+                foreign += weight * (hn::Max(others, all(0.0F)) + all(noise));
             }
             out.energies[beam * shape.users + user] = sum(power);
-            out.spreads[beam * shape.users + user] = sum(spread);
+            out.foreign[beam * shape.users + user] = sum(foreign);
             for (std::size_t lag = 0; lag < n_lags; ++lag) {
                 auto total = all(Sample());
+                auto spread = power * all(noise);
                 for (std::size_t tap = 0; tap < shape.taps; tap += kLanes<float>) {
                     total = conj_mul_add(load(mean + tap), load(own + (lag + tap)), total);
+                    spread += energy(load(mean + tap)) * load(line.plane(2) + early + lag + tap);
                 }
                 out.values[(beam * shape.users + user) * n_lags + lag] = sum(total);
+                out.spreads[(beam * shape.users + user) * n_lags + lag] = sum(spread);
             }
         }
     }

@@ -33,14 +33,15 @@ void PredictBeam(const TapState& state, const TapDynamics* dynamics, std::size_t
             store(level_var, state.level_var + i);
             store(t00 * c + t01 * d + all(own.cross_noise), state.cross_var + i);
             store(slope_var, state.slope_var + i);
-            const auto unknown = all(own.steady) * level_var + all(1 - own.steady);
-            store(load(state.power + i) * unknown, state.variance + i);
+            const auto steady_power = load(state.steady_power + i);
+            const auto white = load(state.power + i) - steady_power;
+            store(steady_power * level_var + white, state.variance + i);
         }
     }
 }
 
-void UpdateBeam(const TapState& state, const TapDynamics* dynamics, const Innovations& innovations,
-                const TapUpdate& update, std::size_t beam) {
+void UpdateBeam(const TapState& state, const Innovations& innovations, const TapUpdate& update,
+                std::size_t beam) {
     // Taps more than 10 dB over the noise count alike, or a line of sight would set the speed.
     const auto saturation = all(0.1F);
     const auto one = all(1.0F), tiny = all(1e-20F);
@@ -70,7 +71,7 @@ void UpdateBeam(const TapState& state, const TapDynamics* dynamics, const Innova
             store(load(state.evidence + i) + hn::Max(known, all(0.0F)), state.evidence + i);
 
             const auto p00 = load(state.level_var + i), p01 = load(state.cross_var + i);
-            const auto steady_power = power * all(dynamics[user].steady);
+            const auto steady_power = load(state.steady_power + i);
             const auto slope = times(turn, load(state.slope + i));
             store(mul_add(steady_power * p00, value, mean), state.level + i);
             store(mul_add(steady_power * p01, value, slope), state.slope + i);
@@ -117,10 +118,9 @@ void predict_taps(const TapState& state, const TapDynamics* dynamics) {
     });
 }
 
-void update_taps(const TapState& state, const TapDynamics* dynamics, const Innovations& innovations,
-                 const TapUpdate& update) {
+void update_taps(const TapState& state, const Innovations& innovations, const TapUpdate& update) {
     parallel_for(state.shape.beams, [&](std::size_t beam) {
-        HWY_DYNAMIC_DISPATCH(UpdateBeam)(state, dynamics, innovations, update, beam);
+        HWY_DYNAMIC_DISPATCH(UpdateBeam)(state, innovations, update, beam);
     });
 }
 

@@ -59,7 +59,8 @@ struct Correlations {
     std::size_t reach;
     Sample* values;   ///< (M, K, 2 reach + 1): sum_d conj(m[d]) r[d + lag], from lag -reach on.
     float* energies;  ///< (M, K): sum_d |m[d]|^2.
-    float* spreads;   ///< (M, K): the variance of a value.
+    float* spreads;   ///< (M, K, 2 reach + 1): the variance of each value.
+    float* foreign;   ///< (M, K): the part of that at lag 0 which is not the user's own fading.
 };
 
 void correlate_taps(TapShape shape, const Circles& circles, SplitComplex<float> means,

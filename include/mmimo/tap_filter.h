@@ -9,14 +9,13 @@ struct TapState {
     TapShape shape;
     SplitComplex<float> level, slope, anchor;
     float *level_var, *cross_var, *slope_var;
-    float *power, *variance, *anchor_noise, *energy, *evidence;
+    float *power, *steady_power, *variance, *anchor_noise, *energy, *evidence;
 };
 
 /// One user's step from frame to frame: (level, slope) becomes `transition` times them.
 struct TapDynamics {
     float transition[2][2];
     float level_noise, cross_noise, slope_noise;  ///< I - transition transition^T.
-    float steady;                                 ///< The share of the power that the states hold.
 };
 
 /// Moves the states on, and sets `variance` to that of each tap about `level`. `dynamics` is (K,).
@@ -34,7 +33,6 @@ struct TapUpdate {
 /// noise; the noise that was taken off; and the weighted power of this frame plus the anchor's.
 constexpr std::size_t kTapSums = 4;
 
-void update_taps(const TapState& state, const TapDynamics* dynamics, const Innovations& innovations,
-                 const TapUpdate& update);
+void update_taps(const TapState& state, const Innovations& innovations, const TapUpdate& update);
 
 }  // namespace mmimo

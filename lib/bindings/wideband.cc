@@ -82,6 +82,7 @@ TapState state_of(const py::object& owner) {
             fields.real("cross_var"),
             fields.real("slope_var"),
             fields.real("power"),
+            fields.real("steady_power"),
             fields.real("variance"),
             fields.real("anchor_noise"),
             fields.real("energy"),
@@ -119,14 +120,15 @@ py::tuple correlate_with_prior(const py::object& frame, const py::object& prior,
     const float* variances = known.real("variance");
     const float* noise = known.array<float>("noise", {known.beams()}).data();
     Array<Sample> values({shape.beams, shape.users, 2 * reach + 1});
-    Array<float> energies({shape.beams, shape.users}), spreads({shape.beams, shape.users});
+    Array<float> energies({shape.beams, shape.users}), foreign({shape.beams, shape.users});
+    Array<float> spreads({shape.beams, shape.users, 2 * reach + 1});
     const Correlations out{reach, values.mutable_data(), energies.mutable_data(),
-                           spreads.mutable_data()};
+                           spreads.mutable_data(), foreign.mutable_data()};
     {
         const py::gil_scoped_release release;
         correlate_taps(shape, circles, means, variances, noise, out);
     }
-    return py::make_tuple(values, energies, spreads);
+    return py::make_tuple(values, energies, spreads, foreign);
 }
 
 void filter_users(Array<float>& values, const Array<bool>& chosen, const Array<float>& filters) {
@@ -146,8 +148,7 @@ void predict_state(const py::object& owner, const Array<float>& dynamics) {
     predict_taps(state, rows);
 }
 
-Array<float> update_state(const py::object& owner, const Array<float>& dynamics,
-                          const py::object& frame, const py::object& found,
+Array<float> update_state(const py::object& owner, const py::object& frame, const py::object& found,
                           const Array<Sample>& factors, bool new_anchor, Array<Sample>& taps) {
     const TapState state = state_of(owner);
     const TapShape shape = state.shape;
@@ -157,11 +158,10 @@ Array<float> update_state(const py::object& owner, const Array<float>& dynamics,
     Array<float> sums({shape.beams, shape.users, kTapSums});
     const TapUpdate update{circles_of(frame, shape).turns, factors.data(), new_anchor,
                            taps.mutable_data(), sums.mutable_data()};
-    const TapDynamics* rows = dynamics_of(dynamics, shape);
     const Innovations innovations = innovations_of(found, shape);
     {
         const py::gil_scoped_release release;
-        update_taps(state, rows, innovations, update);
+        update_taps(state, innovations, update);
     }
     return sums;
 }
@@ -176,9 +176,9 @@ void bind_wideband(py::module_& module) {
     module.def("filter_taps", &filter_users, py::arg("values").noconvert(), py::arg("chosen"),
                py::arg("filters"));
     module.def("predict_taps", &predict_state, py::arg("state"), py::arg("dynamics"));
-    module.def("update_taps", &update_state, py::arg("state"), py::arg("dynamics"),
-               py::arg("circles"), py::arg("innovations"), py::arg("factors"),
-               py::arg("new_anchor"), py::arg("taps").noconvert());
+    module.def("update_taps", &update_state, py::arg("state"), py::arg("circles"),
+               py::arg("innovations"), py::arg("factors"), py::arg("new_anchor"),
+               py::arg("taps").noconvert());
 }
 
 }  // namespace mmimo::bindings

@@ -9,10 +9,13 @@ import scipy.fft
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 
-# With a fifth more points than the band has, a path needs a dozen taps on either side.
-OVERSAMPLING = 1.2
-# So many bins beyond the band cost the estimator about as much as the rest of its work.
-AFFORDABLE_SPARE_BINS = 240
+# A path then needs some 25 taps on either side. With 1.2 it needs 9, which lowers the error by
+# under 1 dB and takes half as long again.
+OVERSAMPLING = 1.06
+# A narrow band gets more, up to a quarter of itself, or those taps would fill its circle.
+NARROW_SPARE_BINS = 32
+# The estimator's work grows with the square of the bins beyond the band.
+MOST_SPARE_BINS = 240
 # A prefix is about 14 times the delay spread of a long urban channel: 4.7 us against 330 ns.
 PREFIX_OVER_DELAY_SPREAD = 14
 # Short prefixes go with indoor channels, which fill more of them: up to this spread, in samples.
@@ -26,19 +29,18 @@ NEGLIGIBLE_SHARE = 1e-9
 
 
 def choose_grid(fft_size: int, n_subcarriers: int) -> int:
-    """A multiple of the FFT size where that is affordable, so that every sample is a tap."""
+    """The FFT size if that is near what is needed, as every sample is then a tap."""
     span = n_subcarriers + 1
-    least = min(math.ceil(OVERSAMPLING * span), span + AFFORDABLE_SPARE_BINS)
-    least = max(least, min(2 * span, span + AFFORDABLE_SPARE_BINS // 2))
-    whole = fft_size * math.ceil(least / fft_size)
-    if whole <= span + AFFORDABLE_SPARE_BINS:
-        return whole
-    return 16 * scipy.fft.next_fast_len(math.ceil((least - 2) / 16), real=True)
+    spare = min(max((OVERSAMPLING - 1) * span, min(span / 4, NARROW_SPARE_BINS)), MOST_SPARE_BINS)
+    least = span + math.ceil(spare)
+    if least <= fft_size <= span + 2 * spare:
+        return fft_size
+    return 4 * scipy.fft.next_fast_len(math.ceil(least / 4), real=True)
 
 
 def leakage_reach(grid: int, n_subcarriers: int) -> int:
     """The taps on either side that a path between two taps needs."""
-    return math.ceil(2 / _roll_off(grid, n_subcarriers))
+    return math.ceil(1.5 / _roll_off(grid, n_subcarriers))
 
 
 def interpolation_pulse(offsets: np.ndarray, grid: int, n_subcarriers: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from mmimo.estimation.least_squares import LeastSquaresEstimator
 from mmimo.estimation.lmmse import LmmseEstimator
 from mmimo.estimation.spatial import SpatialEstimator
 from mmimo.estimation.tracking import TrackingEstimator
+from mmimo.estimation.wideband.auto import WidebandAutoEstimator
 from mmimo.estimation.wideband.lmmse import WidebandLmmseEstimator
 from mmimo.plan import PilotPlan
 
@@ -29,6 +30,7 @@ ESTIMATORS: dict[str, type[Estimator]] = {
 }
 WIDEBAND_ESTIMATORS: dict[str, type[Estimator]] = {
     "lmmse": WidebandLmmseEstimator,
+    "auto": WidebandAutoEstimator,
 }
 # Any method may be given these, so that one call can serve them all.
 SHARED_OPTIONS = ("array_shape", "constellation")

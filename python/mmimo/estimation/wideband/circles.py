@@ -11,6 +11,7 @@ from mmimo.core.band import Band
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_FRAME_BYTES
+from mmimo.estimation.adaptive.beams import to_beams
 
 # The widest SIMD vector holds so many taps.
 TAP_GROUP = 16
@@ -49,10 +50,10 @@ class Circles:
         self.n_subcarriers, n_antennas, n_codes = Y.shape
         self._grid, self._shifts = band.grid, band.shifts[hop]
         self.codes, self.turns = band.codes[hop], np.ones(len(self._shifts), np.complex64)
-        sides = (*(array_shape or (1, 1)), n_codes)
-        if max(sides) > 1:
-            axes = [axis for axis in (1, 2, 3) if sides[axis - 1] > 1]
-            Y = scipy.fft.ifftn(Y.reshape(-1, *sides), axes=axes, norm="ortho")
+        if n_codes > 1:
+            Y = scipy.fft.ifft(Y, norm="ortho")
+        if array_shape is not None:
+            Y = to_beams(Y, array_shape)
         rows, below = Y.reshape(self.n_subcarriers, -1).T, self.n_subcarriers // 2
         spectra, scale = np.zeros((len(rows), band.grid), np.complex64), 1 / (unit * band.grid)
         np.multiply(rows[:, :below], np.float32(scale), out=spectra[:, band.grid - below :])

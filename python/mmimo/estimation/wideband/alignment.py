@@ -1,0 +1,203 @@
+"""Each user's step in phase, gain and delay since the last frame, as free-running radios make them.
+
+A measured step counts as far as this user's steps usually exceed the error of the measurement.
+"""
+
+import numpy as np
+
+from mmimo.core.band import Band
+from mmimo.estimation.wideband.circles import Circles
+from mmimo.estimation.wideband.matching import Match, Matcher
+from mmimo.estimation.wideband.state import TapState
+
+# A round of matching leaves about a fifth of its step, as it took the other users as they were.
+MOST_ROUNDS, LEFT_BY_A_ROUND = 8, 0.25
+# So many variances are no chance, which gives them once in 20,000 frames.
+CERTAIN = 16.0
+# What is usual for a user is a mean over about so many frames.
+MEMORY_FRAMES = 16
+# A user is recognised from frame to frame from this mean strength of its match on. Chance gives 1.
+# A step that is fitted to a mere chance match would pass for memory.
+LEAST_STRENGTH = 2.0
+# That does no harm where the match is this far above the noise.
+CLEAR = 100.0
+# Delays are searched for when their mean sign is so many standard errors above chance.
+WANDERING = 5.0
+# So are they for a drift that spoils this share of the power in each frame: 0.7 ppm at 20 MHz.
+LEAST_DRIFT = 5e-4
+# A prediction says something about the gain from this correlation between frames on, and only after
+# so many frames: before, it is too small because the model is still learning.
+LEAST_COHERENCE, SETTLING_FRAMES = 0.85, 5
+# A step of the amplitude beyond 1.5 dB changes the learned powers too, by 30 dB at the most.
+POWER_STEP, DEEPEST_STEP = 1.19, 0.03
+
+
+class Alignment:
+    """Moves a ``TapState`` onto each frame. ``users`` is always a mask, (K,).
+
+    Attributes:
+        first_taps: the delay at which each user's taps begin, (K,). It follows the user.
+    """
+
+    def __init__(self, band: Band, n_users: int, first_tap: int) -> None:
+        self._matcher = Matcher(band)
+        self._first_tap, self.first_taps = first_tap, np.full(n_users, first_tap)
+        self._fractions = np.zeros(n_users)  # of a tap, by which the means lie behind the powers
+        self._ages = np.zeros(n_users)
+        # Running means over the frames.
+        self._phasors = np.zeros(n_users, complex)
+        self._phase_var, self._gain_var, self._delay_var = np.zeros((3, n_users))
+        self._phase_errors, self._strengths, self._skews, self._drifts = np.zeros((4, n_users))
+
+    def forget(self, users: np.ndarray) -> None:
+        self._ages[users] = 0
+
+    def restart(self, users: np.ndarray) -> None:
+        self.forget(users)
+        self.first_taps = np.where(users, self._first_tap, self.first_taps)
+
+    def slide(self, user: int, taps: int) -> None:
+        self.first_taps = self.first_taps + taps * (np.arange(len(self.first_taps)) == user)
+
+    @property
+    def rotation(self) -> np.ndarray:
+        """Each user's mean turn in radians a frame; 0 where that is within its own error."""
+        angles, sizes = np.angle(self._phasors), abs(self._phasors) ** 2 + 1e-9
+        errors = np.maximum((1 - sizes) / (2 * sizes), self._phase_errors)
+        errors /= np.clip(self._ages, 1e-9, MEMORY_FRAMES)
+        return angles * np.maximum(1 - 4 * errors / (angles**2 + 1e-30), 0) * (sizes > 0.25)
+
+    def align(
+        self, state: TapState, circles: Circles, known: np.ndarray, coherence: np.ndarray, gap: int
+    ) -> None:
+        """Sets the circles' ``starts`` and ``turns``, and delays and scales ``state``.
+
+        Args:
+            known: the factors that the plan has put on the users since the last frame, (K,).
+            coherence: each user's correlation from frame to frame.
+            gap: the frames since the last one.
+        """
+        expected = known * np.exp(1j * self.rotation * gap)
+        match = self._settle(state, circles, expected, coherence)
+        circles.place(self.first_taps)
+        steps = match.factors / expected
+        turns = self._gains(state, abs(steps), match, coherence) * self._turns(steps, match)
+        circles.turns = (expected * turns).astype(np.complex64)
+        self._learn(match, steps, match.factors / known if gap == 1 else None)
+
+    def _settle(
+        self, state: TapState, circles: Circles, factors: np.ndarray, coherence: np.ndarray
+    ) -> Match:
+        """Matches all users again and again, until their steps are within the noise."""
+        movable, moved = self._wandering, np.zeros(len(factors))
+        first: Match | None = None
+        for _ in range(MOST_ROUNDS):
+            circles.place(self.first_taps)
+            circles.turns = factors.astype(np.complex64)
+            delays = np.zeros(len(factors))
+            if not movable.any():
+                match = self._matcher.in_place(circles, state)
+                # A large jump leaves no sign of its direction: the user just seems gone.
+                gone = (coherence > LEAST_COHERENCE) & (abs(match.factors) < 0.5)
+                movable = (match.skews > CERTAIN) | (gone & (CERTAIN * match.variances < 1))
+            if movable.any():
+                match, delays = self._move(state, circles, movable)
+            first = first if moved.any() else match
+            moved += delays
+            steps = abs(match.factors - factors) ** 2
+            steps += self._matcher.curvature * (delays * abs(factors)) ** 2
+            factors = match.factors
+            if (LEFT_BY_A_ROUND**2 * steps <= match.noises + match.variances / 1000).all():
+                break
+        skews = np.maximum(match.skews, (first or match).skews)
+        return match._replace(delays=moved + match.delays - delays, skews=skews)
+
+    @property
+    def _wandering(self) -> np.ndarray:
+        """The users whose delay jitters more than fading explains, or drifts one way."""
+        frames = np.clip(self._ages, 1, MEMORY_FRAMES)
+        jittering = self._skews > 1 + WANDERING / np.sqrt(frames)
+        drifting = self._drifts**2 > np.maximum(
+            self._delay_var / 2, LEAST_DRIFT / self._matcher.curvature
+        )
+        # A young model would take steps for fading, and then never see them.
+        return jittering | drifting | (self._ages < SETTLING_FRAMES)
+
+    def _move(
+        self, state: TapState, circles: Circles, users: np.ndarray
+    ) -> tuple[Match, np.ndarray]:
+        """Also returns the delays made. Whole taps move a user's window; the rest is filtered."""
+        usual = np.maximum(self._delay_var, 0.1 / self._matcher.curvature)
+        match = self._matcher.anywhere(circles, state, usual, CERTAIN / 2)
+        # The best of a dozen delays is some three times as strong by chance alone.
+        recognised = (match.strengths > CERTAIN) | (self._strengths > 2 * LEAST_STRENGTH)
+        recognised |= (
+            _is_clear(match)
+            & (self._matcher.curvature * match.delays**2 < 1)
+            & (match.strengths > LEAST_STRENGTH)
+        )
+        errors = match.noises / (2 * self._matcher.curvature * abs(match.factors) ** 2 + 1e-30)
+        delays = match.delays * _wiener(match.delays, usual, errors)
+        delays *= recognised & (users | (match.skews > CERTAIN))
+        whole = np.rint(self._fractions + delays).astype(int)
+        self.first_taps = self.first_taps + whole
+        self._fractions += delays - whole
+        state.delay(delays != 0, self._matcher.delay_filters(delays - whole))
+        return match, delays
+
+    def _turns(self, steps: np.ndarray, match: Match) -> np.ndarray:
+        phases = np.angle(steps)
+        usual = np.where(self._ages < 2, np.pi**2, self._phase_var)
+        phases *= _wiener(phases, usual, _phase_errors(match))
+        strengths = np.where(
+            (match.strengths > CERTAIN) | _is_clear(match), np.inf, self._strengths
+        )
+        return np.exp(1j * phases * np.clip(strengths / LEAST_STRENGTH - 1, 0, 1))
+
+    def _gains(
+        self, state: TapState, sizes: np.ndarray, match: Match, coherence: np.ndarray
+    ) -> np.ndarray:
+        settled = (coherence > LEAST_COHERENCE) & (self._ages >= SETTLING_FRAMES)
+        gains = 1 + (sizes - 1) * _wiener(sizes - 1, self._gain_var, match.variances / 2)
+        gains = np.where(settled, np.maximum(gains, DEEPEST_STEP), 1)
+        certain = (sizes - 1) ** 2 > CERTAIN * match.variances / 2
+        if (jumped := certain & (np.maximum(gains, 1 / gains) > POWER_STEP)).any():
+            state.scale(jumped, gains**2)
+        return gains
+
+    def _learn(self, match: Match, steps: np.ndarray, turns: np.ndarray | None) -> None:
+        """``turns`` includes the rotation, and is None after a gap."""
+        self._ages += 1
+        weights = 1 / np.minimum(self._ages, MEMORY_FRAMES)
+
+        def average(mean: np.ndarray, values: np.ndarray) -> None:
+            mean += weights * (values - mean)
+
+        if turns is not None:
+            average(self._phasors, np.exp(1j * np.angle(turns)))
+        errors = _phase_errors(match)
+        average(self._phase_errors, errors)
+        # The first turn is the frequency offset, and no jump.
+        average(self._phase_var, (np.angle(steps) ** 2 - errors) * (self._ages > 1))
+        swings = np.minimum(abs(abs(steps) - 1), POWER_STEP - 1) ** 2
+        swings -= np.minimum(match.variances / 2, 1)
+        average(self._gain_var, swings * (self._ages > SETTLING_FRAMES))
+        average(self._drifts, match.delays)
+        average(self._delay_var, match.delays**2)
+        average(self._strengths, np.minimum(match.strengths, CERTAIN))
+        average(self._skews, np.minimum(match.skews, CERTAIN))
+
+
+def _is_clear(match: Match) -> np.ndarray:
+    return abs(match.factors) ** 2 > CLEAR * match.noises
+
+
+def _phase_errors(match: Match) -> np.ndarray:
+    """At most the variance of an evenly random phase."""
+    return np.minimum(match.noises / (2 * abs(match.factors) ** 2 + 1e-30), np.pi**2 / 3)
+
+
+def _wiener(steps: np.ndarray, usual_var: np.ndarray, error_var: np.ndarray) -> np.ndarray:
+    """The share of each measured step that is believed."""
+    usual_var = np.maximum(usual_var, 0)
+    return np.where(steps**2 > CERTAIN * error_var, 1, usual_var / (usual_var + error_var))

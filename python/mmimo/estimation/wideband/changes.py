@@ -1,0 +1,74 @@
+"""Change detection: a user that appears, a channel that jumps, or another noise level.
+
+The innovations of a frame are compared with their expected power. Where they are far off, the model
+is loosened step by step, and the frame is solved again each time.
+"""
+
+import numpy as np
+
+from mmimo.estimation.wideband.circles import Circles, Innovations
+from mmimo.estimation.wideband.learner import Learner
+
+# A user's innovations may have this many times their expected power, and the noise this many.
+USER_LIMIT, NOISE_LIMIT = 3.0, 2.0
+# Added to those limits, over the number of samples. Chance then exceeds them once in 1e9 frames.
+CHANCE = 20.0
+# A user with less than this share of its prior power counts as absent.
+ABSENT_SHARE = 0.1
+# The noise cannot be measured unless this share of the dimensions holds nothing else.
+LEAST_NOISE_SHARE = 0.1
+MOST_ROUNDS = 5
+
+
+def excess_power(innovations: Innovations) -> tuple[np.ndarray, np.ndarray]:
+    """Each user's innovation power over what was expected, and its independent samples; (K,)."""
+    n_taps = 1 / np.maximum((innovations.watch**2).sum(axis=1), 1e-3)
+    # Neighbouring taps share their noise, as the grid is finer than the resolution.
+    n_samples = len(innovations.user_sums) * np.maximum(n_taps / 3, 1)
+    return innovations.user_sums.mean(axis=0, dtype=float), n_samples
+
+
+def solve_through_changes(
+    learner: Learner, circles: Circles, innovations: Innovations
+) -> np.ndarray:
+    """Leaves ``innovations`` solved for a model that fits. Returns the users it forgot."""
+    state, active = learner.state, learner.prior.any(axis=1)
+    forgotten = np.zeros_like(active)
+    innovations.solve(circles, state)
+    for _ in range(MOST_ROUNDS):
+        excess, n_samples = excess_power(innovations)
+        changed = active & (excess > USER_LIMIT + CHANCE / n_samples)
+        if (news := changed & ~forgotten).any():
+            forgotten |= news
+            learner.forget(news)
+            learner.restart(news & (_power_shares(learner) < ABSENT_SHARE))
+        elif (ratio := _noise_ratio(circles, innovations)) != 1:
+            learner.scale_noise(ratio)
+        elif changed.any():
+            learner.restart(
+                changed, np.maximum(_power_shares(learner), 1) * np.sqrt(excess / USER_LIMIT)
+            )
+        else:
+            break
+        innovations.solve(circles, state)
+    return forgotten
+
+
+def _power_shares(learner: Learner) -> np.ndarray:
+    """Each user's learned power over its prior, (K,)."""
+    learned = learner.state.power.sum(axis=2).mean(axis=0)
+    return learned / np.maximum(learner.prior.sum(axis=1), 1e-30)
+
+
+def _noise_ratio(circles: Circles, innovations: Innovations) -> float:
+    """By how much the noise has changed; 1 if that is little, or cannot be told."""
+    found, expected = innovations.noise_sums.sum(axis=0, dtype=float) + 1e-30
+    n_beams, n_codes, _ = circles.received.shape
+    limit = NOISE_LIMIT + CHANCE / expected
+    measurable = expected > LEAST_NOISE_SHARE * n_beams * n_codes * circles.n_subcarriers
+    if found < limit * expected and (found > expected / limit or not measurable):
+        return 1.0
+    # A user changes only some taps, and the noise changes them all.
+    typical = np.median(((innovations.values**2).sum(axis=0) / innovations.precision).mean(axis=0))
+    ratio = max(float(typical), 1e-6)
+    return ratio if max(ratio, 1 / ratio) > NOISE_LIMIT else 1.0
