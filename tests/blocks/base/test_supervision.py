@@ -1,8 +1,12 @@
 """Faults, Ctrl-C and lifetimes: whatever happens, the run ends and says why."""
 
+import fcntl
+import os
 import signal
+import struct
 import subprocess
 import sys
+import termios
 
 import pytest
 
@@ -93,15 +97,19 @@ def test_blocks_without_a_reference_stay_alive(wiring):
 
 def test_ctrl_c_stops_the_command_cleanly():
     words = [sys.executable, "-m", "mmimo", "simulate", "--antennas", "8", "--frames", "1000000000"]
-    with subprocess.Popen(words, stderr=subprocess.PIPE) as process:
+    screen, terminal = os.openpty()  # only a terminal gets the progress bar
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
+    with subprocess.Popen(words, stderr=terminal) as process:
+        os.close(terminal)
         try:
             shown = b""
-            while shown.count(b"simulating") < 3 and process.poll() is None:
-                shown += process.stderr.read1()
+            while shown.count(b"simulating") < 3:
+                shown += os.read(screen, 4096)
             process.send_signal(signal.SIGINT)
-            rest = process.communicate(timeout=30)[1].decode()
+            while not shown.endswith(b"mmimo: interrupted\r\n"):
+                shown += os.read(screen, 4096)
+            assert process.wait(30) == 130
         finally:
             process.kill()
-    assert process.returncode == 130
-    assert rest.endswith("mmimo: interrupted\n")
-    assert "Traceback" not in rest
+            os.close(screen)
+    assert b"Traceback" not in shown

@@ -16,7 +16,7 @@ from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
 from mmimo.blocks.base.lifetime import free_old_buffers, keep_alive
 from mmimo.blocks.base.messages import to_message
 from mmimo.blocks.base.outbox import Outbox
-from mmimo.blocks.base.supervision import BlockError, stop_supervised
+from mmimo.blocks.base.supervision import BlockError, block_error, claim
 from mmimo.blocks.base.thread_state import hold_thread_state, release_thread_state
 from mmimo.blocks.base.wires import LaneGateway, Wiring, work_on_ports
 from mmimo.core.checks import InputError
@@ -51,6 +51,7 @@ class Block(gr.basic_block):
     """
 
     gateway: Any
+    guards_itself = True
     # After this long without work, ``process`` is called once with whatever input there is.
     patience_seconds: float | None = None
 
@@ -186,14 +187,11 @@ class Block(gr.basic_block):
     def fail(self, cause: Exception) -> None:
         if self.error is not None:
             return
-        expected = isinstance(cause, (InputError, OSError))
-        text = str(cause) if expected else f"{type(cause).__name__}: {cause}"
-        self.error = BlockError(f"{type(self).__name__} failed: {text}")
-        self.error.__cause__ = cause
+        self.error, text = block_error(type(self).__name__, cause)
         self._done = True
         self.report("failure", "error", text)
         log.debug("where it failed:", exc_info=cause)
-        stop_supervised(self)
+        claim(self, self.error)
 
     # For GNU Radio.
 

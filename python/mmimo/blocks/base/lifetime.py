@@ -39,9 +39,9 @@ def keep_alive(block: Any) -> None:
     _for_ever[id(block)] = block
 
 
-def possible_members(top_block: gr.top_block) -> list[Any]:
-    """Our blocks in ``top_block``, and those in others' hierarchical blocks, which may be in it."""
-    members = [*vars(top_block).get("_mmimo_blocks", {}).values(), *_for_ever.values()]
+def kept_by(top_block: gr.top_block) -> list[Any]:
+    """Our blocks in ``top_block``, but for those in others' hierarchical blocks."""
+    members = [*vars(top_block).get("_mmimo_blocks", {}).values()]
     for member in members:
         members += vars(member).get("_mmimo_blocks", {}).values()
     return members
