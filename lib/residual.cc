@@ -4,7 +4,7 @@
 
 namespace mmimo {
 
-double measure_residual(ConstSampleMatrix h, ConstSampleMatrix x, ConstSampleMatrix y,
+double measure_residual(ConstSampleMatrix h, ConstSampleMatrix x, ConstSampleMatrix y, float own,
                         SampleMatrix scratch, float* errors, float* signals) {
     multiply_once(h, x, scratch);
     double total = 0;
@@ -16,7 +16,8 @@ double measure_residual(ConstSampleMatrix h, ConstSampleMatrix x, ConstSampleMat
             const Sample received = y.row(m)[t];
             const Sample rest = received - fitted;
             error += rest.real() * rest.real() + rest.imag() * rest.imag();
-            signal += received.real() * fitted.real() + received.imag() * fitted.imag();
+            const Sample heard = received - own * fitted;
+            signal += heard.real() * fitted.real() + heard.imag() * fitted.imag();
         }
         errors[m] += error;
         signals[m] += signal;

@@ -116,11 +116,13 @@ void whiten_bands(const Array<Sample>& values, const Array<float>& weights,
 }
 
 void measure_residuals(const Array<Sample>& h, const Array<Sample>& sent, const Array<Sample>& data,
-                       Array<double>& totals, Array<float>& errors, Array<float>& signals) {
+                       const Array<double>& own, Array<double>& totals, Array<float>& errors,
+                       Array<float>& signals) {
     require_shape(h, {kAny, kAny, kAny, kAny}, "h");
     const py::ssize_t* shape = h.shape();
     require_shape(sent, {shape[0], shape[1], shape[3], kAny}, "sent");
     require_shape(data, {shape[0], shape[1], shape[2], sent.shape(3)}, "data");
+    require_shape(own, {shape[0], shape[1]}, "own");
     require_shape(totals, {shape[0], shape[1]}, "totals");
     require_shape(errors, {shape[0], shape[2]}, "errors");
     require_shape(signals, {shape[0], shape[2]}, "signals");
@@ -138,6 +140,7 @@ void measure_residuals(const Array<Sample>& h, const Array<Sample>& sent, const 
         total[index] = measure_residual(matrix_at(h.data(), index, n_ports, n_users),
                                         matrix_at(sent.data(), index, n_users, n_symbols),
                                         matrix_at(data.data(), index, n_ports, n_symbols),
+                                        static_cast<float>(own.data()[index]),
                                         matrix_at(scratch.data(), 0, n_ports, n_symbols),
                                         error + row, signal + row);
     }
@@ -147,8 +150,8 @@ void measure_residuals(const Array<Sample>& h, const Array<Sample>& sent, const 
 
 void bind_receiving(py::module_& module) {
     module.def("measure_residuals", &measure_residuals, py::arg("h"), py::arg("sent"),
-               py::arg("data"), py::arg("totals").noconvert(), py::arg("errors").noconvert(),
-               py::arg("signals").noconvert(),
+               py::arg("data"), py::arg("own"), py::arg("totals").noconvert(),
+               py::arg("errors").noconvert(), py::arg("signals").noconvert(),
                "For data (F, C, M, T) = h sent + r, fills totals (F, C) with the sum of |r|^2, and "
                "adds each port's sums to errors and signals (F, M).");
     module.def("whiten", &whiten_bands, py::arg("values"), py::arg("weights"), py::arg("left"),

@@ -82,8 +82,26 @@ def run(arguments: argparse.Namespace) -> None:
         f"frames {summary['first_frame']} to {summary['last_frame']} by timing {job.timing}; "
         f"lost {summary['lost_frames']}, plan changes {job.n_plan_changes}"
     )
+    for line in _measured(summary):
+        print(line)
     if "frames" in outputs:
         print(f"{outputs['frames']}: the frame index of each row")
+
+
+def _measured(summary: dict[str, Any]) -> list[str]:
+    lines = []
+    for name, title in (("sinr_db", "SINR"), ("nmse_db", "error over gain")):
+        if values := [value for value in summary[name] if value is not None]:
+            lines.append(
+                f"{title}: median {np.median(values):.1f} dB, "
+                f"users from {min(values):.1f} to {max(values):.1f} dB"
+            )
+    if summary["noise_db"] is None:
+        lines.append("the noise is not measured: that needs uplink data, a guard or OFDM")
+    levels = {name: summary[f"{name}_db"] for name in ("level", "noise")}
+    if shown := [f"{name} {value:+.1f} dB" for name, value in levels.items() if value is not None]:
+        lines.append(f"against the plan: {', '.join(shown)}")
+    return lines
 
 
 def _frame(arguments: argparse.Namespace, recording: Recording, plan: PilotPlan) -> FrameFormat:
@@ -160,6 +178,7 @@ def _save(job: estimate_recording, recording: Recording, outputs: dict[str, str]
         "plan_changes": job.n_plan_changes,
         "timing": job.timing,
         "estimator": job.estimator,
+        **job.figures.summary(),
     }
 
 
@@ -175,4 +194,4 @@ def _warnings(job: estimate_recording, recording: Recording, summary: dict[str, 
         texts.append(f"{summary['lost_frames']} frames are lost to gaps or missed preambles")
     if summary["non_finite_frames"]:
         texts.append(f"{summary['non_finite_frames']} frames hold a NaN or an infinity")
-    return texts
+    return texts + [str(finding) for finding in job.figures.findings]

@@ -9,7 +9,7 @@ from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import Finding, decibels
 from mmimo.receiving.interference import MAX_RANK, Spikes, cancel_residual, find_spikes
 from mmimo.receiving.levels import LEVEL_OVER, planned_signal
-from mmimo.receiving.ports import PortCheck, SingleFrameEstimate
+from mmimo.receiving.ports import FAULTY, PortCheck, SingleFrameEstimate
 from mmimo.receiving.quiet import MOST_SAMPLES, QuietSamples
 from mmimo.receiving.snapshot import Snapshot
 from mmimo.receiving.whitening import Whitening
@@ -57,7 +57,8 @@ class Diagnosis:
         spikes = find_spikes(pooled, 2 * planned, 2 * MAX_RANK)
         own, weights = spikes.own_noise(), np.ones(len(pooled))
         usual = max(np.median(own), planned)
-        for port in np.flatnonzero(own > NOISY_PORT * usual).tolist():
+        trusted = quiet.in_band or not has_residual
+        for port in np.flatnonzero(trusted & (own > NOISY_PORT * usual)).tolist():
             weights[port] = np.sqrt(usual / own[port])
             self.findings.append(Finding("noisy_port", port, excess_db=decibels(own[port] / usual)))
         self.whitening = Whitening.of_ports(weights, self.whitening.bands)
@@ -71,7 +72,7 @@ class Diagnosis:
                 self._null(band, spikes)
             if self._frame.fft_size is None and len(spikes.powers):
                 spikes = find_spikes(weights[:, None] * samples - offset[:, None], 2 * planned)
-            if quiet.in_band or not has_residual:
+            if trusted:
                 spread = (abs(spikes.directions) ** 2).max(axis=0, initial=0) < ONE_PORT
                 strongest = max(strongest, spikes.powers[spread].sum() / len(weights))
         self.noise = float(np.median(floors))
@@ -79,8 +80,8 @@ class Diagnosis:
         if strongest > least:
             self.findings.append(Finding("interference", excess_db=decibels(strongest / least)))
         harmless = 0 if self._frame.fft_size is None else SIGNAL_SHARE * self._signal
-        # A tone near DC leaves a mean too, but far under its own power.
-        if dc > max(least, harmless, strongest / 100):
+        # Few samples of an interferer have a mean too, and so has a tone near DC.
+        if dc > max(least, harmless, strongest * max(0.01, 10 / pooled.shape[1])):
             self.findings.append(Finding("dc", excess_db=decibels(dc / least)))
 
     def examine(
@@ -95,36 +96,50 @@ class Diagnosis:
 
         ``known`` and ``doubt`` are ``PortCheck.faults``'s.
         """
-        known_so_far = self.whitening
-        faults = PortCheck(snapshot, known_so_far, self._plan, self._frame, estimate).faults(
-            known, doubt
-        )
-        if faults:
-            weights = known_so_far.weights.copy()
-            for port, (cause, ratio) in faults.items():
-                self.left_out[port] = cause
-                weights[port] = 0
-                self.findings.append(Finding(cause, port, excess_db=decibels(ratio)))
-            self._null_guard_again(weights)
-        excesses = []
+        check = PortCheck(snapshot, self.whitening, self._plan, self._frame, estimate)
+        faults = check.faults(known, doubt)
+        sure = {port: fault for port, fault in faults.items() if port in known or fault[1] > FAULTY}
+        before = self.whitening, self.findings[:], self._evidence[:]
+        self._leave_out(sure)
+        named = self._cancel(snapshot, bits)
+        # An interferer is stronger at some ports, and a tone passes for their own past.
+        if len(sure) < len(faults) and not {"dc", "interference"} & named:
+            self.whitening, self.findings, self._evidence = before
+            self._leave_out(faults)
+            self._cancel(snapshot, bits)
+
+    def _leave_out(self, faults: dict[int, tuple[str, float]]) -> None:
+        if not faults:
+            return
+        before, weights = self.whitening, self.whitening.weights.copy()
+        for port, (cause, ratio) in faults.items():
+            self.left_out[port], weights[port] = cause, 0
+            self.findings.append(Finding(cause, port, excess_db=decibels(ratio)))
+        # The guard's interferers have other directions without these ports.
+        self.whitening = Whitening.of_ports(weights, before.bands)
+        for band, samples in self._evidence:
+            if before.ranks[band]:
+                self._null(band, find_spikes(weights[:, None] * samples, 2 * self._planned_noise))
+
+    def _cancel(self, snapshot: Snapshot, bits: int | None) -> set[str]:
+        """Returns the causes that it has added to the findings."""
+        excesses, n_findings = [], len(self.findings)
+        level = self._level if self._level > LEVEL_OVER else 1
         for band in range(len(self.whitening.ranks)):
             expected = snapshot.noise[snapshot.bands == band].mean()
-            scale = max(
-                self._level if self._level > LEVEL_OVER else 1, (self.noise or 0) / expected
-            )
+            scale = max(level, (self.noise or 0) / expected)
             found = cancel_residual(snapshot, band, self.whitening, bits, scale)
             excesses.append(found.after / expected)
-            if found.samples is not None:
-                self._evidence.append((band, found.samples))
-                heard = self.whitening.in_band(band, found.samples)
-                self.whitening = found.whitening
-                least = max(RESIDUAL_EXCESS * found.after, SIGNAL_SHARE * self._signal)
+            if found.samples is None:
+                continue
+            self._evidence.append((band, found.samples))
+            heard, self.whitening = self.whitening.in_band(band, found.samples), found.whitening
+            if found.before > max(RESIDUAL_EXCESS * found.after, SIGNAL_SHARE * self._signal):
+                finding = self._name_residual(heard) if found.cured else Finding("poor_fit")
                 excess_db = decibels(found.before / found.after)
-                if found.before > least and found.cured:
-                    self._name_residual(heard, excess_db)
-                elif found.before > least:
-                    self.findings.append(Finding("poor_fit", excess_db=excess_db))
+                self.findings.append(finding._replace(excess_db=excess_db))
         self.excess = float(np.median(excesses))
+        return {finding.cause for finding in self.findings[n_findings:]}
 
     def served_by(self, older: Whitening) -> bool:
         """Whether ``older`` does the same as ``whitening``, within the doubt of the samples."""
@@ -140,25 +155,15 @@ class Diagnosis:
     def _signal(self) -> float:
         return self._level * planned_signal(self._plan)
 
-    def _null_guard_again(self, weights: np.ndarray) -> None:
-        """An interferer has another direction once ports are left out."""
-        before = self.whitening
-        self.whitening = Whitening.of_ports(weights, before.bands)
-        for band, samples in self._evidence:
-            if before.ranks[band]:
-                self._null(band, find_spikes(weights[:, None] * samples, 2 * self._planned_noise))
-
     def _null(self, band: int, spikes: Spikes) -> None:
         for power, direction in zip(spikes.powers, spikes.directions.T, strict=True):
             gain = np.sqrt(max(spikes.floor, self._planned_noise / 100) / power)
             self.whitening = self.whitening.suppressing(band, direction, gain)
 
-    def _name_residual(self, samples: np.ndarray, excess_db: float) -> None:
+    def _name_residual(self, samples: np.ndarray) -> Finding:
         powers = (abs(samples) ** 2).mean(axis=1)
+        if powers.max() > ONE_PORT * powers.sum():
+            return Finding("noisy_port", int(powers.argmax()))
         # Through the pilots, as much of an offset again comes back spread over the symbols.
         steady = (abs(samples.mean(axis=1)) ** 2).sum() > 0.2 * powers.sum()
-        if powers.max() > ONE_PORT * powers.sum():
-            self.findings.append(Finding("noisy_port", int(powers.argmax()), excess_db=excess_db))
-        else:
-            cause = "dc" if steady and self._frame.fft_size is None else "interference"
-            self.findings.append(Finding(cause, excess_db=excess_db))
+        return Finding("dc" if steady and self._frame.fft_size is None else "interference")

@@ -54,6 +54,8 @@ def _principal(samples: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]
     n_ports, n = samples.shape
     wide = n >= n_ports
     gram = samples @ samples.conj().T if wide else samples.conj().T @ samples
+    if not np.isfinite(gram).all():
+        raise np.linalg.LinAlgError("the covariance is not finite")
     values, vectors = scipy.linalg.eigh(gram, subset_by_index=(len(gram) - count, len(gram) - 1))
     if not wide:
         vectors = samples @ vectors

@@ -66,7 +66,7 @@ def silent_ports(
     silent = (power < _deepest_share(plan, power) * usual) & (power < 2 * noise)
     if len(signals) >= 8:
         signal = signals.mean(axis=0)
-        most = signal + 3 * signals.std(axis=0) / np.sqrt(len(signals))
+        most = signal.clip(0) + 3 * signals.std(axis=0) / np.sqrt(len(signals))
         unheard = most < _deepest_share(plan, signal) * median(signal)
         silent |= unheard & (most < errors.mean(axis=0) / 4) & (power < usual / 4)
     dead = power < DEAD_SHARE * usual

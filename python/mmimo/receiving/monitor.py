@@ -1,5 +1,6 @@
 """Measures every frame a little, checks every few frames, and looks closely when in doubt."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ class Monitor:
         if flat:
             self._longest = FLAT_INTERVAL // 2 if cancelling else FLAT_INTERVAL
         self._n_kept = 8 if flat else int(np.clip(256 // frame.n_carriers, 1, 4))
-        self._alarms = Alarms()
+        self._alarms, self.n_checks = Alarms(), 0
         self.reset()
 
     def reset(self) -> None:
@@ -144,6 +145,7 @@ class Monitor:
         calm = self._calm_checks >= CALM_CHECKS and self._frame.fft_size is None
         self._interval = min(2 * self._interval, self._longest * (CALM_STRETCH if calm else 1))
         self._calm_checks += 1
+        self.n_checks += 1
         causes = self._check() if planned_signal(self.plan) else []
         self._observations, self._kept, self.room = [], [], self._interval
         if causes is None:
@@ -200,7 +202,7 @@ class Monitor:
         if len(errors) and self.profile is not None:
             doubts.append(_peak(errors.mean(axis=0)) / DOUBTFUL_PORT)
         if quiet is not None:
-            planned = self.plan.noise_var * min(self.level, 1)
+            planned = self.plan.noise_var * np.clip(self.level, 1e-20, 1)
             heard = (
                 min(_peak(quiet) / DOUBTFUL_PORT, quiet.max() / planned),
                 quiet.mean() / planned / DOUBTFUL_EXCESS,
@@ -214,7 +216,9 @@ class Monitor:
             self._until_look, self._look_interval, self._left_out = 0, 1, {}
         elif self._look_due and (self._kept or self._quiet):
             self._doubt = max(doubt, 1)
-            self._look()
+            # Samples so wild that the algebra fails are named by their level instead.
+            with contextlib.suppress(np.linalg.LinAlgError):
+                self._look()
         elif doubt > 2 * self._doubt or (doubt > 1 and self._doubt == 1):
             self._hurry()
         else:

@@ -78,7 +78,12 @@ def measure_residual(
     """``sent`` is sqrt(p) x, (F, C, K, T). ``dimensions`` is E|r|^2 / v and ``noise`` v, (F, C)."""
     n_frames, n_carriers, n_ports, n_symbols = data.shape
     totals, by_port = np.empty(noise.shape), np.zeros((2, n_frames, n_ports), np.float32)
-    native.measure_residuals(h, sent, data, totals, *by_port)
+    # A port's noise is in the symbols too, and so agrees with itself: by the symbols' mean squared
+    # error times noise / v, which is about a half. Where that error is large, this does not hold.
+    n_users = np.count_nonzero(sent[..., 0], axis=2)
+    error = 1 - (n_ports - dimensions) / n_users
+    own = np.where((error > 0) & (error < 0.1), error / 2, 0)
+    native.measure_residuals(h, sent, data, own, totals, *by_port)
     by_port /= n_carriers * n_symbols
     free = np.where(dimensions > LEAST_DIMENSIONS, dimensions, np.nan)
     # The estimate's error, up to half of v, is the same in all symbols and does not average out.

@@ -10,16 +10,19 @@ import numpy as np
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FRAME_BYTES
-from mmimo.estimation import make_estimator
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
+from mmimo.receiving.findings import CHECKS_TO_RAISE
+from mmimo.receiving.receiver import Receiver
 from mmimo.recordings.limits import MAX_TICK
 from mmimo.recordings.recording import Recording
+from mmimo.replay.figures import Figures
 from mmimo.replay.framing import Frames, Framing, read_parts
 from mmimo.replay.schedule import StoredSchedule
 from mmimo.setting import check_antennas
 from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_timing import Found, retuned_frames
+from mmimo.waveform.noise import quiet_span
 
 BATCH_BYTES = 4 << 20
 
@@ -43,6 +46,7 @@ class estimate_recording:
         estimator, options: as ``make_estimator``'s ``method`` and options.
 
     Attributes:
+        figures: what is measured so far: ``figures.summary()`` and ``figures.findings``.
         n_left_over: the samples of a last frame that is not whole, once all is read.
     """
 
@@ -86,40 +90,41 @@ class estimate_recording:
         self._recording = recording
         self._framing = Framing(recording, self.frame, self.timing, offset, first_frame)
         self.n_left_over = self.n_plan_changes = self.position = 0
-        if self._make_estimator().uses_data and not self.frame.n_uplink:
-            raise InputError(
-                f"the estimator {self.estimator} needs uplink data; the frame has none"
-            )
+        self.figures = Figures(self.plan.n_users)
+        self._make_receiver()
 
-    def _make_estimator(self) -> Any:
-        return make_estimator(self.plan, self.shape[-2], self.estimator, **self._options)
+    def _make_receiver(self) -> Receiver:
+        return Receiver(
+            self.plan, self.frame, self.shape[-2], self.estimator, None, **self._options
+        )
 
     def __iter__(self) -> Iterator[Batch]:
-        frame, estimator = self.frame, self._make_estimator()
+        frame, receiver = self.frame, self._make_receiver()
+        monitor, self.figures = receiver.detector.monitor, Figures(self.plan.n_users)
         schedule = StoredSchedule(self.plan, self._framing)
         retunes = [segment.start for segment in self._recording.segments if segment.retuned]
-        for first, position, left, _, placed in self._usable_frames(estimator.uses_data):
+        for first, position, left, end, placed in self._usable_frames(receiver.estimator.uses_data):
             resets = retuned_frames(frame, Found(first, position, left), retunes)
             while left:
-                count = min([left, *(index - first for index in resets if index > first)])
-                count = schedule.advance(first, schedule.hear(position, count))
                 if first in resets:
-                    estimator.reset()
-                if estimator.plan is not schedule.plan:
-                    estimator.set_plan(schedule.plan)
-                pilots = self._symbols(
-                    placed, position, count, frame.pilot_start, frame.uplink_start
+                    receiver.reset()
+                count = min(
+                    [left, monitor.room, *(index - first for index in resets if index > first)]
                 )
-                data = None
-                if estimator.uses_data:
-                    data = self._symbols(
-                        placed, position, count, frame.uplink_start, frame.uplink_end
-                    )
+                n_whole = (end - position - self._last_read) // frame.n_samples + 1
+                count = min(count, max(n_whole, 1))
+                count = schedule.advance(first, schedule.hear(position, count))
+                parts = self._parts(placed, position, count, end - position)
+                found = receiver.receive(first, *parts, plan=schedule.plan)
+                self.figures.add(found, monitor)
                 indices = np.arange(count, dtype=np.uint64) + np.uint64(first)
                 self.position = position = position + count * frame.n_samples
                 self.n_plan_changes = schedule.n_changes
-                yield Batch(indices, *estimator.estimate(pilots, first, data))
+                h = found.h.reshape(count, *self.shape)
+                yield Batch(indices, h, found.error_var.reshape(*h.shape[:-2], -1))
                 first, left = first + count, left - count
+        if monitor.n_checks < CHECKS_TO_RAISE:  # too short a recording for a second opinion
+            self.figures.note(monitor.causes)
 
     def _usable_frames(self, with_data: bool) -> Iterator[Frames]:
         """Live, Y leaves before its frame ends. A file that may be cut gives whole frames only."""
@@ -134,12 +139,24 @@ class estimate_recording:
             room = (found.end - found.position - needed) // frame.n_samples + 1
             yield found._replace(n_frames=max(min(found.n_frames, room), 0))
 
-    def _symbols(
-        self, placed: Placed, position: int, count: int, begin: int, end: int
-    ) -> np.ndarray:
+    @property
+    def _last_read(self) -> int:
+        """Where the last of a frame's parts ends."""
+        return self.frame.beacon_start if self.frame.guard else self.frame.uplink_end
+
+    def _parts(self, placed: Placed, position: int, count: int, available: int) -> list[Any]:
+        """Pilots, data and quiet samples. A gap may have cut the later ones off, giving None."""
+        frame = self.frame
+        begin, end = frame.pilot_start, min(self._last_read, available)
         samples = np.empty((count, self._recording.n_antennas, end - begin), np.complex64)
-        read_parts(self._recording, position + begin, self.frame.n_samples, samples)
-        if self.frame.fft_size is None:
-            return samples
+        read_parts(self._recording, position + begin, frame.n_samples, samples)
+        spans = [(begin, frame.uplink_start), (frame.uplink_start, frame.uplink_end)]
+        parts: list[Any] = [
+            samples[..., start - begin : stop - begin] if start < stop <= end else None
+            for start, stop in (*spans, quiet_span(frame, placed.advance) or (0, 0))
+        ]
         with np.errstate(invalid="ignore", over="ignore"):
-            return placed.demodulate(self.frame, samples)
+            symbols = [
+                part if part is None else placed.demodulate(frame, part) for part in parts[:2]
+            ]
+        return [*symbols, parts[2]]
