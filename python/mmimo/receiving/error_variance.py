@@ -49,7 +49,8 @@ def measured_error_var(
     it stays the estimator's own within 3 dB, and is lowered only with a cause that is named.
     """
     plan, whitening, result = monitor.plan, monitor.whitening, error_var
-    quieter = any(found.cause in ("noise_low", "level_low") for found in monitor.causes)
+    causes = {finding.cause for finding in monitor.causes}
+    quieter = bool({"noise_low", "level_low"} & causes)
     excess = np.where((excess > TOLERANCE) | (quieter & (excess * TOLERANCE < 1)), excess, 1)
     if not (excess == 1).all():
         scale = np.minimum(excess, 1)
@@ -59,11 +60,11 @@ def measured_error_var(
             scale = np.minimum(excess, np.fmax(grown, 1))
         gains = noise_gains(plan, error_var)
         more_noise = (excess - scale) * noise / (1 + gains @ plan.data_powers)
-        if noise.shape[1] == 1 and whitening is None and monitor.quiet_power:
-            # A strong interferer draws the estimate its way, and so escapes the residual.
-            heard = np.maximum(more_noise, monitor.quiet_power - scale * plan.noise_var)
-            more_noise = np.where(excess > 1, heard, more_noise)
         result = scale[..., None] * error_var + more_noise[..., None] * gains
     if whitening is not None:
         result = result + whitening.lost_share[:, None] * plan.gains
+    elif noise.shape[1] == 1 and monitor.quiet_power and {"dc", "interference"} & causes:
+        # A strong interferer draws the estimate its way, and so escapes the residual.
+        heard = (monitor.quiet_power - plan.noise_var) * noise_gains(plan, error_var)
+        result = np.maximum(result, error_var + heard)
     return result if result is error_var else np.where(plan.active, result, error_var).astype("f4")
