@@ -22,8 +22,8 @@ parameters:
   label: Constellation
   dtype: string
   default: qpsk
-  options: [qpsk, 16qam]
-  option_labels: [QPSK, 16-QAM]
+  options: [qpsk, 16qam, 64qam]
+  option_labels: [QPSK, 16-QAM, 64-QAM]
 - id: seed
   label: Seed
   dtype: int

@@ -18,8 +18,16 @@ from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FFT_SIZE
 from mmimo.files.text import path_name
 from mmimo.link.constellations import CONSTELLATIONS
+from mmimo.packets.records import MAX_PACKET_BYTES
+from mmimo.packets.schemes import BY_NAME
 from mmimo.studies.link import LTE_SYMBOLS, Ofdm, fitting_ofdm
+from mmimo.studies.traffic import PACKET_BYTES
 
+MCS_OPTION: dict[str, Any] = {
+    "choices": BY_NAME,
+    "metavar": "MCS",
+    "help": "send packets, and report packet error rate and goodput: " + ", ".join(BY_NAME),
+}
 CHANNELS = f"{', '.join(BUILT_IN)}, or a file: .npz, .npy, .mat or HDF5"
 MODEL_OPTIONS = {
     "doppler": ("time_varying", "clustered"),
@@ -85,6 +93,15 @@ def add_data_options(parser: argparse.ArgumentParser) -> None:
     about = f"uplink data symbols (184; with OFDM {LTE_SYMBOLS - 1})"
     add("--uplink", type=int, default=184, action=Typed, metavar="T", help=about)
     add("--constellation", choices=CONSTELLATIONS, default="qpsk")
+    add("--packet-bytes", type=int, metavar="B", help=f"with --mcs ({PACKET_BYTES})")
+
+
+def packet_bytes(arguments: argparse.Namespace) -> int:
+    if arguments.packet_bytes is None:
+        return PACKET_BYTES
+    if not arguments.mcs:
+        raise InputError("--packet-bytes needs --mcs")
+    return checks.integer("--packet-bytes", arguments.packet_bytes, 1, MAX_PACKET_BYTES)
 
 
 def flag(name: str) -> str:
@@ -99,7 +116,7 @@ def naming_flags(arguments: argparse.Namespace) -> Iterator[None]:
     except InputError as error:
         text = str(error)
         for name in re.findall(
-            r"(?:^|[,:] |has |but |at )(\w+) (?:is|are|has|names|needs|=) ", text
+            r"(?:^|[,:] |has |but |at |'s )(\w+) (?:is|are|has|names|needs|=) ", text
         ):
             name = FLAGS.get(name, name)
             if getattr(arguments, name, None) is not None and flag(name) not in text:

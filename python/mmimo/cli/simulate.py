@@ -17,13 +17,14 @@ from mmimo.core.limits import MAX_ANTENNAS, MAX_FRAME_INDEX, MAX_USERS
 from mmimo.core.paper import PAPER_ANTENNAS, PAPER_GAINS
 from mmimo.design import design_pilots
 from mmimo.estimation.registry import ESTIMATORS, methods_that_need_hopping
-from mmimo.link.detection import DETECTORS
 from mmimo.link.precoding import PRECODERS
 from mmimo.plan import PilotPlan
+from mmimo.receiving.detector import RECEIVER_DETECTORS
 from mmimo.studies import link
 from mmimo.studies.link import OFDM_ANTENNAS, OFDM_FRAMES, Ofdm, within
 from mmimo.studies.output import print_json
 from mmimo.studies.simulation.report import print_report
+from mmimo.studies.traffic import Load
 
 DEFAULT_FRAMES = 2000
 
@@ -49,8 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("station").add_argument
     hopping = " and ".join(methods_that_need_hopping())
     add("--estimator", choices=ESTIMATORS, default="lmmse", help=f"{hopping} turn --hopping on")
-    add("--detector", choices=DETECTORS, default="mmse")
+    add("--detector", choices=RECEIVER_DETECTORS, default="mmse")
     add("--track-phase", action="store_true", help="follow each user's phase through the frame")
+    add("--mcs", nargs="+", **link_options.MCS_OPTION)
     add("--precoder", choices=PRECODERS, default="rzf")
     add("--downlink", type=int, default=40, action=Typed, metavar="T", help="downlink symbols (40)")
     add("--guard", type=int, default=0, metavar="T", help="silent symbols after each direction")
@@ -92,6 +94,7 @@ def _simulate(arguments: argparse.Namespace) -> None:
         array_shape=shape,
         track_phase=arguments.track_phase,
         channel={**channel, "sample_rate": arguments.sample_rate},
+        load=_load(arguments, plan),
         skip=checks.integer("--skip", arguments.skip, 0, n_frames - 1),
         seed=arguments.seed,
     )
@@ -100,10 +103,22 @@ def _simulate(arguments: argparse.Namespace) -> None:
     result |= {"pilots": plan.n_pilots, "ofdm": ofdm and ofdm._asdict()}
     result |= {name: getattr(plan, name) for name in ("noise_var", "method", "hopping")}
     result |= {"estimator": arguments.estimator, **simulation.measure()}
+    if packets := result.get("packets"):
+        hertz = (
+            ofdm.sample_rate * ofdm.n_subcarriers / ofdm.fft_size if ofdm else arguments.sample_rate
+        )
+        packets["goodput_bits_per_second"] = hertz and hertz * packets["goodput"]
     if arguments.json:
         print_json(result)
     else:
         print_report(plan, ofdm, result)
+
+
+def _load(arguments: argparse.Namespace, plan: PilotPlan) -> Load | None:
+    schemes, length = arguments.mcs, link_options.packet_bytes(arguments)
+    if schemes and len(schemes) not in (1, plan.n_users):
+        raise InputError(f"--mcs has {len(schemes)} schemes; it must have 1 or {plan.n_users}")
+    return Load(schemes * (plan.n_users // len(schemes)), length) if schemes else None
 
 
 def _saved_plan(

@@ -27,7 +27,7 @@ from mmimo.studies.link import LTE_SYMBOLS
 from mmimo.studies.output import print_json, print_table
 from mmimo.studies.sweep.cluster import run_on_cluster
 from mmimo.studies.sweep.grid import DEFAULT_FRAMES, grid_points
-from mmimo.studies.sweep.journal import Journal
+from mmimo.studies.sweep.journal import PACKET_FIELDS, Journal
 from mmimo.studies.sweep.local import run_locally
 from mmimo.studies.sweep.plot import sweep_picture, with_short_channels
 from mmimo.studies.sweep.point import AXES, Point, Task
@@ -59,6 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     axis("--channel", metavar="C", help=link_options.CHANNELS)
     axis("--estimator", choices=ESTIMATORS, metavar="E", help=", ".join(ESTIMATORS))
     axis("--method", choices=METHODS, metavar="D", help=f"the design: {', '.join(METHODS)}")
+    axis("--mcs", **link_options.MCS_OPTION)
 
     add = parser.add_argument_group("at every point").add_argument
     add("--runs", type=int, default=10, metavar="R", help="independent runs (default: 10)")
@@ -105,12 +106,18 @@ def _sweep(arguments: argparse.Namespace) -> None:
     write_csv(table, list(rows[0]), (list(row.values()) for row in rows))
     varied = [name for name in AXES if len(set(axes[name])) > 1]
     picture = table.with_suffix(f".{arguments.format}")
-    save_picture(sweep_picture(with_short_channels(rows), varied, arguments.across), picture)
+    pictures = {"wsmse": picture}
+    if arguments.mcs:
+        pictures |= {name: picture.with_stem(f"{picture.stem}_{name}") for name in PACKET_FIELDS}
+    for measure, path in pictures.items():
+        save_picture(
+            sweep_picture(with_short_channels(rows), varied, arguments.across, measure), path
+        )
     if arguments.json:
         print_json(rows)
     else:
         _print_rows(with_short_channels(rows), varied)
-        print(f"\nsaved {table} and {picture}")
+        print(f"\nsaved {table} and {', '.join(map(str, pictures.values()))}")
 
 
 def _table_name(arguments: argparse.Namespace) -> Path:
@@ -125,6 +132,8 @@ def _axes(arguments: argparse.Namespace) -> dict[str, Any]:
     def counts(name: str, most: int) -> list[int]:
         return [checks.integer(f"--{name}", n, 1, most) for n in getattr(arguments, name) or ()]
 
+    if arguments.across == "mcs" and not arguments.mcs:
+        raise InputError("--across mcs needs --mcs")
     snrs = [checks.number("--snr-db", snr, -250, 250) + 0.0 for snr in arguments.snr_db or ()]
     return {
         "channel": arguments.channel or ["rayleigh"],
@@ -134,6 +143,7 @@ def _axes(arguments: argparse.Namespace) -> dict[str, Any]:
         "users": counts("users", MAX_USERS) or [None],
         "pilots": counts("pilots", MAX_PILOTS) or [None],
         "snr_db": snrs or [PAPER_SNR_DB],
+        "mcs": arguments.mcs or [None],
     }
 
 
@@ -151,7 +161,8 @@ def _points(
         hopping=ESTIMATORS if arguments.hopping else methods_that_need_hopping(),
         skip=checks.integer("--skip", arguments.skip, 0, MAX_FRAMES),
         constellation=arguments.constellation,
-        detector=arguments.detector,
+        detector=arguments.detector or ("mmse" if arguments.mcs else None),
+        packet_bytes=link_options.packet_bytes(arguments),
         doppler=checks.number("--doppler", given.get("doppler", 0.01), 0, fastest),
         spread_deg=checks.number("--spread-deg", given.get("spread_deg", 10.0), 0, 90),
         ageing=not arguments.no_ageing,
@@ -172,7 +183,7 @@ def _fields_of(
     return {
         "ofdm": ofdm,
         "uplink": checks.integer(
-            "--uplink", uplink, int(bool(arguments.detector)), MAX_FRAME_SAMPLES
+            "--uplink", uplink, int(bool(arguments.detector or arguments.mcs)), MAX_FRAME_SAMPLES
         ),
         "multipath": own.get("multipath"),
         "delay_spread": checks.number("--delay-spread", spread, 0, MAX_DELAY_SPREAD),
@@ -206,7 +217,7 @@ def _finish(
 
 def _print_rows(rows: list[dict[str, Any]], varied: list[str]) -> None:
     names = ["wsmse", "wsmse_low", "wsmse_high", "wsmse_theory", "bound", "bit_error_rate"]
-    names = [name for name in names if name in rows[0]]
+    names = [name for name in (*names, *PACKET_FIELDS) if name in rows[0]]
     lines = [
         [*(str(row[name]) for name in varied), *(f"{row[name]:#.4g}" for name in names)]
         for row in rows[:MAX_PRINTED_ROWS]

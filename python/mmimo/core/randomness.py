@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     DOWNLINK_PATTERN = 21
     SWEEP_NOISE = 30
     SWEEP_DATA = 31
+    PACKET_DATA = 32
     SECOND_START = 40
     WIDEBAND_ORDER = 45
     WIDEBAND_PHASES = 46

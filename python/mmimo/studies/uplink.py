@@ -14,8 +14,9 @@ import numpy as np
 from mmimo.channels.medium import Medium
 from mmimo.core.randomness import Stream, complex_normal, generator
 from mmimo.estimation import Estimate, Estimator
-from mmimo.link import constellations, detect, patterns
+from mmimo.link import Detection, constellations, detect, patterns
 from mmimo.link.downlink import stream_order
+from mmimo.studies.traffic import Traffic
 
 BATCH_SAMPLES = 1 << 19
 # Of a longer OFDM frame, so many data symbols are simulated, spread evenly. They stand for all.
@@ -32,6 +33,7 @@ class UplinkTrial:
     Args:
         detector: None to measure only the estimate.
         pilots_at: other pilots than the plan's, as ``PilotPlan.pilots_at``.
+        traffic: packets to send in place of random symbols. It keeps their results.
     """
 
     def __init__(
@@ -42,7 +44,9 @@ class UplinkTrial:
         detector: str | None = "mmse",
         constellation: str = "qpsk",
         pilots_at: Callable[[int], np.ndarray] | None = None,
+        traffic: Traffic | None = None,
     ) -> None:
+        self._traffic = traffic
         self._estimator, self._medium, self._plan = estimator, medium, estimator.plan
         self._detector, self._pilots_at = detector, pilots_at or estimator.plan.pilots_at
         self._alphabet = constellations.points(constellation)
@@ -51,7 +55,7 @@ class UplinkTrial:
         self._noise, self._source, self._unseen = (generator(seed, stream) for stream in streams)
         frame = medium.frame
         self._has_ofdm, count = frame.fft_size is not None, frame.n_uplink
-        if self._has_ofdm and not estimator.uses_data:
+        if self._has_ofdm and not estimator.uses_data and traffic is None:
             count = min(count, MAX_OFDM_DATA_SYMBOLS)
         self._data_symbols = frame.n_pilots + (2 * np.arange(count) + 1) * frame.n_uplink // (
             2 * count or 1
@@ -89,7 +93,10 @@ class UplinkTrial:
 
         def send_data(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
             shape = *h.shape[:2], plan.n_users, self._data_symbols.size
-            sent = self._alphabet[rng.integers(len(self._alphabet), size=shape)]
+            if self._traffic is None:
+                sent = self._alphabet[rng.integers(len(self._alphabet), size=shape)]
+            else:
+                sent = np.ascontiguousarray(self._traffic.symbols(first, count))
             amplitudes = np.sqrt(plan.data_powers).astype(np.float32)[:, None]
             return sent, receive(amplitudes * sent, self._data_symbols, rng)
 
@@ -106,7 +113,10 @@ class UplinkTrial:
         if scored:
             scores["nmse"] = (abs(estimate.h - h) ** 2).mean(axis=(1, 2), dtype=float) / plan.gains
             scores["nmse_reported"] = estimate.error_var.mean(axis=1, dtype=float) / plan.gains
-        if detects and sent is not None and data is not None:
+        if detects and data is not None and self._traffic is not None:
+            symbols, sinr = self._detect(estimate, data)
+            self._traffic.receive(first, stream_order(symbols), sinr.swapaxes(1, 2))
+        elif detects and sent is not None and data is not None:
             scores["bit_error_rate"], scores["rate"] = self._score(estimate, sent, data)
             if uses_data:  # an estimate that was fitted to the data flatters their rate
                 scores["rate"] = self._score(estimate, *send_data(self._unseen))[1]
@@ -121,11 +131,11 @@ class UplinkTrial:
         )
         return Estimate(h[:, None], error_var[:, None])
 
+    def _detect(self, estimate: Estimate, data: np.ndarray) -> Detection:
+        return detect(estimate.h, data, self._plan, estimate.error_var, str(self._detector))
+
     def _score(self, estimate: Estimate, sent: np.ndarray, data: np.ndarray) -> tuple[Any, Any]:
         """The bit error rate and the rate, (F, K)."""
-        symbols = detect(
-            estimate.h, data, self._plan, estimate.error_var, str(self._detector)
-        ).symbols
-        got, sent = stream_order(symbols), stream_order(sent)
+        got, sent = stream_order(self._detect(estimate, data).symbols), stream_order(sent)
         wrong_bits, _, rate = patterns.score(got, sent, self._n_bits)
         return wrong_bits / (sent.shape[-1] * self._n_bits), rate

@@ -20,23 +20,32 @@ def print_report(plan: PilotPlan, ofdm: Ofdm | None, result: dict[str, Any]) -> 
     )
     print(f"{describe_ofdm(ofdm)}\n" if ofdm else "")
     directions = [name for name in DIRECTIONS if name in result]
+    columns = {f"{name} BER": result[name]["bit_error_rates"] for name in directions}
+    if packets := result.get("packets"):
+        columns |= {"packet errors": packets["packet_error_rates"], "goodput": packets["goodputs"]}
     rows = [
         [
             plan.names[user] if plan.names else str(user),
             f"{plan.gains[user]:.3g}",
-            *(f"{result[key][user]:.4f}" for key in ("nmse", "nmse_theory")),
-            *(f"{result[name]['bit_error_rates'][user]:.4f}" for name in directions),
+            *(f"{x[user]:.4f}" for x in (result["nmse"], result["nmse_theory"], *columns.values())),
         ]
         for user in map(int, plan.active.nonzero()[0])
     ]
     source = "theory" if result["estimator"] in CLOSED_FORMS and not plan.wideband else "reported"
-    print_table(["user", "gain", "error", source, *(f"{name} BER" for name in directions)], rows)
+    print_table(["user", "gain", "error", source, *columns], rows)
     print(
         "\nWSMSE measured {wsmse:.4f} +- {standard_error:.4f}, {} {wsmse_theory:.4f}; "
         "the bound for one frame of pilots{} is {bound:.4f}".format(
             source, ", with the plan's delay profiles," * plan.wideband, **result
         )
     )
+    if packets:
+        speed = packets["goodput_bits_per_second"]
+        print(
+            "uplink: {delivered} of {sent} packets arrived, a packet error rate of "
+            "{packet_error_rate:.4f}; goodput {goodput:.2f} bit/s/Hz".format(**packets)
+            + ("" if speed is None else f", or {speed / 1e6:.4g} Mbit/s")
+        )
     for name in directions:
         print(
             "{}: bit error rate {bit_error_rate:.4f}, {spectral_efficiency:.2f} bit/s/Hz over the "

@@ -4,6 +4,7 @@ import contextlib
 import fcntl
 import json
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,10 +16,15 @@ from mmimo.files.strict_json import parse_json
 from mmimo.files.text import read_bytes
 from mmimo.studies.sweep.point import Outcome, Point, Task
 
-VERSION = 1
+# Version 2 adds these fields. A journal becomes version 2 with the first run that has them.
+PACKET_FIELDS = ("packet_error_rate", "goodput")
+VERSION = 2
 MAX_JOURNAL_BYTES = 256 << 20
 MAX_LINE_BYTES = 1000
-_HEADER = json.dumps({"format": "gr-mmimo sweep", "version": VERSION}).encode() + b"\n"
+
+
+def _header(version: int) -> bytes:
+    return json.dumps({"format": "gr-mmimo sweep", "version": version}).encode() + b"\n"
 
 
 class Journal:
@@ -27,6 +33,7 @@ class Journal:
     def __init__(self, path: Path, fresh: bool = False) -> None:
         self._path = path
         self._outcomes: dict[tuple[str, int], Outcome] = {}
+        self._version = 1
         self._file = path.open("ab", buffering=0)
         try:
             self._lock()
@@ -48,8 +55,20 @@ class Journal:
 
     def add(self, task: Task, outcome: Outcome) -> None:
         fields = {"point": task.point.key, "run": task.run, **outcome._asdict()}
+        if outcome.goodput is None:
+            fields = {name: value for name, value in fields.items() if name not in PACKET_FIELDS}
+        elif self._version < VERSION:
+            self._raise_version()
         self._append(json.dumps(fields).encode() + b"\n")
         self._outcomes[task.point.key, task.run] = outcome
+
+    def _raise_version(self) -> None:
+        """In place and by one digit, so that the lock holds and an interruption spoils nothing."""
+        with self._path.open("r+b") as file:
+            if digit := re.search(rb'"version"\s*:\s*(1)', file.read(MAX_LINE_BYTES)):
+                file.seek(digit.start(1))
+                file.write(b"%d" % VERSION)
+        self._version = VERSION
 
     def _lock(self) -> None:
         try:
@@ -60,12 +79,14 @@ class Journal:
             pass  # some network file systems have no locks
 
     def _start(self, content: bytes) -> None:
-        if _HEADER.startswith(content):
+        if _header(1).startswith(content):
             self._file.truncate(0)
-            self._append(_HEADER)
+            self._append(_header(1))
             return
         lines = _lines(content)
-        check_kind(_fields(next(lines)), "sweep", VERSION, ())
+        header = _fields(next(lines))
+        check_kind(header, "sweep", VERSION, ())
+        self._version = int(header["version"])
         damaged = sum(not self._take(_fields(line)) for line in lines)
         if damaged:
             text = f"{self._path} has {damaged} damaged lines; runs that are missing are done again"
@@ -76,10 +97,14 @@ class Journal:
     def _take(self, fields: Any) -> bool:
         if not isinstance(fields, dict) or not isinstance(fields.get("point"), str):
             return False
-        run, *means, rate = (fields.get(name, "") for name in ("run", *Outcome._fields))
-        if {type(value) for value in (run, *means, 0.0 if rate is None else rate)} != {float}:
+        fields = dict.fromkeys(PACKET_FIELDS) | fields
+        run, *means, rate, lost, goodput = (
+            fields.get(name, "") for name in ("run", *Outcome._fields)
+        )
+        measured = [rate] * (rate is not None) + [lost, goodput] * ((lost, goodput) != (None, None))
+        if {type(value) for value in (run, *means, *measured)} != {float}:
             return False
-        self._outcomes[fields["point"], run] = Outcome._make([*means, rate])
+        self._outcomes[fields["point"], run] = Outcome._make([*means, rate, lost, goodput])
         return True
 
     def _append(self, line: bytes) -> None:

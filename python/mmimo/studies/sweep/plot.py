@@ -1,4 +1,4 @@
-"""A study's error, with its confidence intervals."""
+"""A study's error or goodput, with its confidence intervals."""
 
 import math
 from collections.abc import Sequence
@@ -20,11 +20,19 @@ AXES = {
     "estimator": ("estimator", "{}"),
     "method": ("pilot design", "{}"),
     "channel": ("channel", "{}"),
+    "mcs": ("scheme", "{}"),
 }
-_LINE_ORDER = ("estimator", "method", "pilots", "users", "antennas", "snr_db", "channel")
+MEASURES = {
+    "wsmse": "normalised WSMSE",
+    "packet_error_rate": "packet error rate",
+    "goodput": "goodput, bit/s/Hz",
+}
+_LINE_ORDER = ("mcs", "estimator", "method", "pilots", "users", "antennas", "snr_db", "channel")
 
 
-def sweep_picture(rows: list[Row], varied: Sequence[str], across: str | None) -> Any:
+def sweep_picture(
+    rows: list[Row], varied: Sequence[str], across: str | None, measure: str = "wsmse"
+) -> Any:
     """Of the axes in ``varied``, one lies across, some get lines, and the rest get panels."""
     across = across or next((name for name in AXES if name in varied), "snr_db")
     others = [name for name in _LINE_ORDER if name in varied and name != across]
@@ -40,27 +48,29 @@ def sweep_picture(rows: list[Row], varied: Sequence[str], across: str | None) ->
     labels = list(_groups(rows, by_line))
     for panel, (title, own) in zip(axes, panels.items(), strict=False):
         for label, line in _groups(own, by_line).items():
-            _draw(panel, line, across, label or "measured", labels.index(label))
-        panel.set(title=title, xlabel=AXES[across][0], ylabel="normalised WSMSE")
-        errors = [row["wsmse"] for row in own]
-        if max(errors) > 10 * min(errors) > 0:
+            _draw(panel, line, across, measure, label or "measured", labels.index(label))
+        panel.set(title=title, xlabel=AXES[across][0], ylabel=MEASURES[measure])
+        errors = [row[measure] for row in own]
+        if measure != "goodput" and max(errors) > 10 * min(errors) > 0:
             panel.set_yscale("log")
         if len(ticks := {row[across] for row in own}) <= 10 and _is_numeric(own, across):
             panel.set_xticks(sorted(ticks))
     for panel in axes[count:]:
         panel.set_visible(False)
     axes[width - 1].legend(loc="upper left", bbox_to_anchor=(1.02, 1), fontsize="small")
-    fixed = [name for name in AXES if len({row[name] for row in rows}) == 1]
+    fixed = [name for name in AXES if name in rows[0] and len({row[name] for row in rows}) == 1]
     cut = f"; the first {count} of {len(panels)} panels" * (count < len(panels))
     figure.suptitle(f"{_label(rows[0], fixed)}\nbars: 95 % confidence{cut}", fontsize="medium")
     return figure
 
 
-def _draw(panel: Any, rows: list[Row], across: str, label: str, index: int) -> None:
+def _draw(panel: Any, rows: list[Row], across: str, measure: str, label: str, index: int) -> None:
     numeric = _is_numeric(rows, across)
     rows = sorted(rows, key=lambda row: row[across]) if numeric else rows
     x = [row[across] if numeric else literal(row[across]) for row in rows]
-    low, mean, high = np.array([[r["wsmse_low"], r["wsmse"], r["wsmse_high"]] for r in rows]).T
+    low, mean, high = np.array(
+        [[row[measure + end] for row in rows] for end in ("_low", "", "_high")]
+    )
     turn, place = divmod(index, len(COLOURS))
     style = {"color": COLOURS[place], "marker": MARKERS[(place + turn) % len(MARKERS)]}
     bars = [mean - low, high - mean]

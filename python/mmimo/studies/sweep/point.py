@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 from mmimo import __version__
 from mmimo.channels.clustered import DELAY_SPREAD
 from mmimo.studies.link import Ofdm
+from mmimo.studies.traffic import PACKET_BYTES
 
-AXES = ("channel", "estimator", "method", "antennas", "users", "pilots", "snr_db")
+AXES = ("channel", "estimator", "method", "antennas", "users", "pilots", "snr_db", "mcs")
 
 
 @dataclass(frozen=True)
 class Point:
-    """All that a run's result depends on. The first fields are the ``AXES``.
+    """All that a run's result depends on. Its ``AXES`` are those of the grid.
 
     ``channel`` is a model or a file's name. ``recording`` is a fingerprint of that file's array.
     """
@@ -47,10 +48,12 @@ class Point:
     multipath: tuple[float, ...] | None = None
     delay_spread: float = DELAY_SPREAD
     ageing: bool = True
+    mcs: str | None = None
+    packet_bytes: int = PACKET_BYTES
 
     @property
     def axes(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in AXES}
+        return {name: value for name in AXES if (value := getattr(self, name)) is not None}
 
     @cached_property
     def key(self) -> str:
@@ -70,10 +73,12 @@ class Task(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """Means over one run. ``bit_error_rate`` is None if nothing was detected."""
+    """Means over one run. What was not measured is None. ``goodput`` is in bit/s/Hz."""
 
     wsmse: float
     wsmse_theory: float
     bound: float
     worst_nmse: float
     bit_error_rate: float | None
+    packet_error_rate: float | None = None
+    goodput: float | None = None

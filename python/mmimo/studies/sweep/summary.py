@@ -18,7 +18,10 @@ def summarise(point: Point, outcomes: Sequence[Outcome]) -> dict[str, Any]:
     row |= _with_interval("wsmse", means["wsmse"], np.inf)
     row |= {name: float(np.mean(means[name])) for name in ("wsmse_theory", "worst_nmse")}
     row["bound"] = outcomes[0].bound
-    if point.detector:
+    if point.mcs:
+        row |= _with_interval("packet_error_rate", means["packet_error_rate"], 1.0)
+        row |= _with_interval("goodput", means["goodput"], np.inf)
+    elif point.detector:
         row |= _with_interval("bit_error_rate", means["bit_error_rate"], 1.0)
     return row
 

@@ -13,9 +13,11 @@ from mmimo.channels.replay import Replayed
 from mmimo.core.checks import InputError
 from mmimo.design import design_pilots
 from mmimo.estimation import make_estimator
+from mmimo.packets.schemes import BY_NAME
 from mmimo.plan import PilotPlan
 from mmimo.studies.link import design_options, frame_with
 from mmimo.studies.sweep.point import Outcome, Point, Task
+from mmimo.studies.traffic import Load, Traffic
 from mmimo.studies.uplink import UplinkTrial
 
 
@@ -33,17 +35,25 @@ def run_trial(task: Task, recorded: Replayed | None) -> Outcome:
     _one_blas_thread()
     point = task.point
     seed = int(np.random.SeedSequence([point.seed, task.run]).generate_state(1, np.uint64)[0])
-    options = {"array_shape": point.array_shape, "constellation": point.constellation}
+    constellation = BY_NAME[point.mcs].constellation if point.mcs else point.constellation
+    options = {"array_shape": point.array_shape, "constellation": constellation}
+    counted, traffic = range(point.skip, point.frames), None
     try:
         plan, medium = _plan(point), _medium(point, recorded, seed)
         estimator = make_estimator(plan, point.antennas, point.estimator, **options)
-        trial = UplinkTrial(estimator, medium, seed, point.detector, point.constellation)
-        means = trial.measure(range(point.skip, point.frames))
+        if point.mcs:
+            load = Load([point.mcs] * point.users, point.packet_bytes)
+            traffic = Traffic(load, medium.frame, counted, seed)
+        trial = UplinkTrial(estimator, medium, seed, point.detector, constellation, traffic=traffic)
+        means = trial.measure(counted)
     except InputError as error:
         raise InputError(f"at {point}: {error}") from None
     nmse, theory = means["nmse"], means["nmse_reported"]
-    rate = float(means["bit_error_rate"].mean()) if point.detector else None
-    return Outcome(float(nmse.mean()), float(theory.mean()), plan.bound, float(nmse.max()), rate)
+    errors = float(nmse.mean()), float(theory.mean()), plan.bound, float(nmse.max())
+    if traffic is not None:
+        packets = traffic.results()
+        return Outcome(*errors, None, packets["packet_error_rate"], packets["goodput"])
+    return Outcome(*errors, float(means["bit_error_rate"].mean()) if point.detector else None)
 
 
 @functools.cache
