@@ -1,7 +1,5 @@
 #include "mmimo/carrier_statistics.h"
 
-#include "mmimo/lane_product.h"
-
 namespace mmimo {
 namespace {
 
@@ -52,17 +50,10 @@ void match_carriers(const CarrierLink& link, const CarrierArray<const Sample>& d
     const size_t width = n_users + data.columns;
     const size_t cost = link.n_antennas * n_users * width;
     for_each_group(link.n_frames, link.n_carriers, cost, [&](size_t frame, size_t group) {
-        thread_local AlignedVector<Lanes> scratch[4];
-        const LaneMatrix h = lane_matrix(link.n_antennas, n_users, scratch[0]);
-        const LaneMatrix y = lane_matrix(link.n_antennas, data.columns, scratch[1]);
-        const LaneMatrix gram = lane_matrix(n_users, n_users, scratch[2]);
-        const LaneMatrix matched = lane_matrix(n_users, data.columns, scratch[3]);
-        link.load(frame, group, h);
-        upper_gram(h, gram, upcoming(data, frame, group));
-        load_group(data, frame, group, y);
-        multiply_adjoint(h, y, matched, upcoming(out.matched, frame, group));
-        store_gram(gram, out.gram, frame, group);
-        store_group(matched, out.matched, frame, group);
+        const GroupSums sums =
+            match_group(link, data, frame, group, upcoming(out.matched, frame, group));
+        store_gram(sums.gram, out.gram, frame, group);
+        store_group(sums.matched, out.matched, frame, group);
     });
 }
 

@@ -1,5 +1,8 @@
 #include "mmimo/coarse_channel.h"
 
+#include <cstring>
+#include <vector>
+
 #include "mmimo/fft.h"
 #include "mmimo/workers.h"
 
@@ -73,6 +76,51 @@ using std::size_t;
 
 HWY_EXPORT(Interpolate);
 
+namespace {
+
+/// exp(-2 pi i bin centre / G), which moves a user's spectrum from about its centre to delay 0.
+Sample ramp_of(const CoarseChannel& from, size_t user, size_t carrier) {
+    return from.roots[static_cast<size_t>(from.bins[carrier] * from.centres[user]) % from.grid];
+}
+
+/// How one subcarrier follows from a spectrum.
+class Kernel {
+public:
+    Kernel(const CoarseChannel& from, size_t carrier) {
+        const size_t group = carrier / kGroup;
+        const float* lane = from.weights + group * from.span * kGroup + carrier % kGroup;
+        size_t first = 0;
+        while (first + kKernelPoints < from.span && lane[first * kGroup] == 0) {
+            ++first;
+        }
+        start_ = from.starts[group] + first;
+        for (size_t n = 0; n < 2 * kKernelPoints; ++n) {
+            weights_[n / 4][n % 4] = lane[(first + n / 2) * kGroup];
+        }
+    }
+
+    Sample operator()(const Sample* spectrum, Sample ramp) const {
+        TwoSamples sum{};
+        for (size_t n = 0; n < kKernelPoints / 2; ++n) {
+            TwoSamples points;
+            std::memcpy(&points, spectrum + start_ + 2 * n, sizeof points);
+            sum += points * weights_[n];
+        }
+        const float real = sum[0] + sum[2];
+        const float imaginary = sum[1] + sum[3];
+        return {real * ramp.real() - imaginary * ramp.imag(),
+                real * ramp.imag() + imaginary * ramp.real()};
+    }
+
+private:
+    using TwoSamples = float __attribute__((vector_size(16)));
+
+    TwoSamples weights_[kKernelPoints / 2];
+    size_t start_;
+};
+
+}  // namespace
+
 void coarse_spectra(ConstSampleMatrix taps, const float* taper, size_t size, SampleMatrix spectra) {
     const Fft<float> fft(size, FftDirection::kForward);
     const size_t early = taps.columns / 2;
@@ -102,8 +150,7 @@ void load_group(const CoarseChannel& from, size_t frame, size_t group, const Lan
         const size_t user = frame * from.n_users + k;
         Lanes ramp;
         for (size_t lane = 0; lane < kGroup; ++lane) {
-            const size_t turn = from.bins[group * kGroup + lane] * from.centres[user];
-            const Sample root = from.roots[turn % from.grid];
+            const Sample root = ramp_of(from, user, group * kGroup + lane);
             ramp.real[lane] = root.real();
             ramp.imaginary[lane] = root.imag();
         }
@@ -111,6 +158,37 @@ void load_group(const CoarseChannel& from, size_t frame, size_t group, const Lan
         const ConstSampleMatrix points{first + from.starts[group], from.n_antennas, from.span,
                                        from.length};
         HWY_DYNAMIC_DISPATCH(Interpolate)(points, weights, ramp, to.columns_from(k, 1));
+    }
+}
+
+void pick_carriers(const CoarseChannel& from, MatrixView<const std::int64_t> carriers,
+                   Sample* out) {
+    const size_t n_users = from.n_users;
+    const size_t count = carriers.columns;
+    for (size_t frame = 0; frame < carriers.rows; ++frame) {
+        std::vector<Kernel> kernels;
+        std::vector<Sample> ramps;
+        for (size_t c = 0; c < count; ++c) {
+            kernels.emplace_back(from, carriers.row(frame)[c]);
+            for (size_t k = 0; k < n_users; ++k) {
+                ramps.push_back(ramp_of(from, frame * n_users + k, carriers.row(frame)[c]));
+            }
+        }
+        const size_t user_stride = from.n_antennas * from.length;
+        const size_t grain = items_for(8 * kKernelPoints * count * n_users);
+        parallel_ranges(from.n_antennas, grain, [&](size_t begin, size_t end) {
+            for (size_t m = begin; m < end; ++m) {
+                const Sample* spectra =
+                    from.spectra + frame * n_users * user_stride + m * from.length;
+                for (size_t c = 0; c < count; ++c) {
+                    const Kernel kernel = kernels[c];
+                    Sample* h = out + ((frame * count + c) * from.n_antennas + m) * n_users;
+                    for (size_t k = 0; k < n_users; ++k) {
+                        h[k] = kernel(spectra + k * user_stride, ramps[c * n_users + k]);
+                    }
+                }
+            }
+        });
     }
 }
 

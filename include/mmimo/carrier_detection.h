@@ -1,22 +1,11 @@
 #pragma once
 
 #include <cstddef>
-#include <cstdint>
 
 #include "mmimo/carrier_link.h"
+#include "mmimo/lane_product.h"
 
 namespace mmimo {
-
-/// Noise of covariance v diag(1 / scales^2) + U U^H in each band of subcarriers. The antennas are
-/// scaled, and the columns of U are detected as further users, which gives the same filter as
-/// whitening by that matrix.
-struct Interference {
-    const std::int64_t* bands = nullptr;  ///< (S), each subcarrier's; null for white noise
-    const float* scales = nullptr;        ///< (F, bands, M)
-    const Sample* directions = nullptr;   ///< U, (F, bands, M, rank)
-    std::size_t n_bands = 0;
-    std::size_t rank = 0;
-};
 
 struct CarrierDetector {
     Detector detector;
@@ -30,14 +19,21 @@ struct CarrierSymbols {
     bool* deficient;               ///< (F, groups): zero forcing fell back on MMSE
 };
 
-/// Solves one group from its `gram` and `matched`, and stores the first K rows. Any further rows
-/// are interferers of unit power.
+struct GroupSums {
+    LaneMatrix gram;     ///< the upper triangle of H^H H
+    LaneMatrix matched;  ///< H^H y
+};
+
+/// The result is in the calling thread's scratch memory, until its next call.
+GroupSums match_group(const CarrierLink& link, const CarrierArray<const Sample>& data,
+                      std::size_t frame, std::size_t group, Upcoming later);
+
+/// Solves one group from its `gram` and `matched`, and stores the result.
 void equalize_group(const CarrierDetector& how, const LaneMatrix& gram, const LaneMatrix& matched,
                     std::size_t frame, std::size_t group, const CarrierSymbols& out);
 
 /// Separates the users in `data`, (M, T), with a detector of its own on every subcarrier.
 void detect_carriers(const CarrierLink& link, const CarrierArray<const Sample>& data,
-                     const CarrierDetector& how, const Interference& interference,
-                     const CarrierSymbols& out);
+                     const CarrierDetector& how, const CarrierSymbols& out);
 
 }  // namespace mmimo

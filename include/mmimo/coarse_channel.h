@@ -7,6 +7,9 @@
 
 namespace mmimo {
 
+/// The points of the coarse spectrum that count towards one subcarrier.
+constexpr std::size_t kKernelPoints = 6;
+
 /// Channels that are a few delay taps, held as a coarse spectrum from which any group of
 /// subcarriers is interpolated. python/mmimo/waveform/delay_taps.py has the equations.
 struct CoarseChannel {
@@ -33,5 +36,8 @@ void coarse_spectra(ConstSampleMatrix taps, const float* taper, std::size_t size
 /// `to` is (M, K). Lanes past the last subcarrier have weights of zero.
 void load_group(const CoarseChannel& from, std::size_t frame, std::size_t group,
                 const LaneMatrix& to);
+
+/// Only on `carriers`, (F, C), which may lie anywhere. `out` is (F, C, M, K).
+void pick_carriers(const CoarseChannel& from, MatrixView<const std::int64_t> carriers, Sample* out);
 
 }  // namespace mmimo

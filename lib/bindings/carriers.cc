@@ -39,60 +39,27 @@ void expand_channel(const py::object& channel, const py::array& out) {
     });
 }
 
-Array<Sample> pick_carriers(const py::object& channel, const Array<std::int64_t>& carriers) {
+Array<Sample> checked_pick_carriers(const py::object& channel,
+                                    const Array<std::int64_t>& carriers) {
     const CarrierLink link = carrier_link(channel);
-    require_shape(carriers, {kAny}, "carriers");
+    const auto* coarse = std::get_if<CoarseChannel>(&link.channel);
+    require(coarse != nullptr, "the channel is an array");
+    require_shape(carriers, {signed_size(link.n_frames), kAny}, "carriers");
     require_below(carriers, signed_size(link.n_carriers), "there is no such subcarrier");
-    const std::size_t count = extent(carriers, 0);
-    const std::int64_t* wanted = carriers.data();
+    const std::size_t count = extent(carriers, 1);
     Array<Sample> picked({link.n_frames, count, link.n_antennas, link.n_users});
     Sample* out = picked.mutable_data();
-    const std::size_t size = link.n_antennas * link.n_users;
     {
         const py::gil_scoped_release release;
-        for_each_group(link.n_frames, link.n_carriers, size, [&](auto frame, auto group) {
-            thread_local AlignedVector<Lanes> scratch;
-            const LaneMatrix h = lane_matrix(link.n_antennas, link.n_users, scratch);
-            bool loaded = false;
-            for (std::size_t i = 0; i < count; ++i) {
-                if (wanted[i] / kGroup != group) {
-                    continue;
-                }
-                if (!std::exchange(loaded, true)) {
-                    link.load(frame, group, h);
-                }
-                const std::size_t lane = wanted[i] % kGroup;
-                Sample* target = out + (frame * count + i) * size;
-                for (std::size_t m = 0; m < h.rows; ++m) {
-                    for (std::size_t k = 0; k < h.columns; ++k) {
-                        *target++ = {h.at(m, k).real[lane], h.at(m, k).imaginary[lane]};
-                    }
-                }
-            }
-        });
+        pick_carriers(*coarse, {carriers.data(), link.n_frames, count, count}, out);
     }
     return picked;
 }
 
-Interference interference_of(const py::object& given, const CarrierLink& link) {
-    if (given.is_none()) {
-        return {};
-    }
-    const py::ssize_t frames = signed_size(link.n_frames);
-    const py::ssize_t antennas = signed_size(link.n_antennas);
-    const auto bands = field<std::int64_t>(given, "bands", {signed_size(link.n_carriers)});
-    const auto scales = field<float>(given, "scales", {frames, kAny, antennas});
-    const auto directions =
-        field<Sample>(given, "directions", {frames, scales.shape(1), antennas, kAny});
-    require_below(bands, scales.shape(1), "there is no such band");
-    return {bands.data(), scales.data(), directions.data(), extent(scales, 1),
-            extent(directions, 3)};
-}
-
 Array<bool> checked_detect_carriers(const py::object& channel, const py::array& data,
                                     const Array<double>& powers, const Array<double>& noise,
-                                    const std::string& method, const py::object& interference,
-                                    const py::array& symbols, Array<float>& sinr) {
+                                    const std::string& method, const py::array& symbols,
+                                    Array<float>& sinr) {
     const CarrierLink link = carrier_link(channel);
     const py::ssize_t frames = signed_size(link.n_frames);
     const py::ssize_t carriers = signed_size(link.n_carriers);
@@ -107,10 +74,9 @@ Array<bool> checked_detect_carriers(const py::object& channel, const py::array& 
         carrier_array<Sample>(symbols, {frames, carriers, users, data.shape(3)}, "symbols"),
         sinr.mutable_data(), deficient.mutable_data()};
     const CarrierDetector how{detector_called(method), powers.data(), noise.data()};
-    const Interference disturbance = interference_of(interference, link);
     {
         const py::gil_scoped_release release;
-        detect_carriers(link, y, how, disturbance, out);
+        detect_carriers(link, y, how, out);
     }
     return deficient;
 }
@@ -214,6 +180,7 @@ CarrierLink carrier_link(const py::object& channel) {
     const auto bins = field<std::int64_t>(stencil, "bins", {groups, kGroup});
     const auto roots = field<Sample>(stencil, "roots", {kAny});
     require(spectra.shape(1) > 0 && spectra.shape(2) > 0, "h is empty");
+    require(extent(weights, 1) >= kKernelPoints, "the weights are too few");
     require_below(starts, spectra.shape(3) - weights.shape(1) + 1, "a start is out of range");
     require_below(bins, roots.size(), "a bin is out of range");
     require_below(centres, roots.size(), "a centre is out of range");
@@ -226,16 +193,17 @@ CarrierLink carrier_link(const py::object& channel) {
 
 void bind_carriers(py::module_& module) {
     module.attr("GROUP") = kGroup;
+    module.attr("KERNEL_POINTS") = kKernelPoints;
     module.def("coarse_spectra", &fill_coarse_spectra, py::arg("taps"), py::arg("taper"),
                py::arg("size"), py::arg("spectra").noconvert(),
                "The DFT of each tapered row of taps, about its middle, repeated to fill spectra.");
     module.def("expand_channel", &expand_channel, py::arg("channel"), py::arg("out"),
                "Fills out, (F, S, M, K), from an array or from CoarseSpectra.");
-    module.def("pick_carriers", &pick_carriers, py::arg("channel"), py::arg("carriers"),
-               "The same on some subcarriers, (F, len(carriers), M, K).");
+    module.def("pick_carriers", &checked_pick_carriers, py::arg("channel"), py::arg("carriers"),
+               "From CoarseSpectra, H on each frame's carriers, (F, C), as (F, C, M, K).");
     module.def("detect_carriers", &checked_detect_carriers, py::arg("channel"), py::arg("data"),
-               py::arg("powers"), py::arg("noise"), py::arg("method"), py::arg("interference"),
-               py::arg("symbols"), py::arg("sinr").noconvert(),
+               py::arg("powers"), py::arg("noise"), py::arg("method"), py::arg("symbols"),
+               py::arg("sinr").noconvert(),
                "Fills symbols (F, S, K, T) and sinr (F, K, S). Returns for each frame and group of "
                "subcarriers whether zero forcing fell back on MMSE.");
     module.def("match_carriers", &checked_match_carriers, py::arg("channel"), py::arg("data"),

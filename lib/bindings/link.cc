@@ -1,3 +1,4 @@
+#include <atomic>
 #include <vector>
 
 #include "bindings/bindings.h"
@@ -5,6 +6,7 @@
 #include "mmimo/equalizer.h"
 #include "mmimo/noise.h"
 #include "mmimo/symbol_errors.h"
+#include "mmimo/workers.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -58,31 +60,37 @@ bool detect(const Array<Sample>& h, const Array<Sample>& data, const Array<doubl
     const size_t n_antennas = extent(h, 1);
     const size_t n_users = extent(h, 2);
     const size_t n_symbols = extent(data, 2);
-    Equalizer equalizer(detector_called(method), powers.data(), n_users);
+    const Detector detector = detector_called(method);
     Sample* result = symbols.mutable_data();
     float* ratios = sinr.mutable_data();
 
     const py::gil_scoped_release release;
-    Scratch matched(n_users, n_antennas);
-    Scratch gram(n_users, n_users);
-    Scratch inverse(n_users, n_users);
-    Scratch middle(n_users, std::min(n_antennas, n_symbols));
-    for (size_t f = 0; f < extent(h, 0); ++f) {
-        adjoint(item(h.data(), h, f), matched.out());
-        gram_matrix(matched.in(), item(h.data(), h, f), gram.out());
-        if (!equalizer.solve(gram.in(), noise.data()[f], inverse.out(), ratios + f * n_users)) {
-            return false;
+    std::atomic<bool> full_rank = true;
+    // A run brings each frame into the cache while it works on the one before.
+    const size_t grain = 4 * items_for(n_antennas * n_users * (n_users + n_symbols));
+    parallel_ranges(extent(h, 0), grain, [&](size_t begin, size_t end) {
+        Equalizer equalizer(detector, powers.data(), n_users);
+        Scratch matched(n_users, n_antennas);
+        Scratch gram(n_users, n_users);
+        Scratch inverse(n_users, n_users);
+        Scratch middle(n_users, std::min(n_antennas, n_symbols));
+        for (size_t f = begin; f < end; ++f) {
+            adjoint(item(h.data(), h, f), matched.out());
+            gram_matrix(matched.in(), item(h.data(), h, f), gram.out());
+            if (!equalizer.solve(gram.in(), noise.data()[f], inverse.out(), ratios + f * n_users)) {
+                full_rank = false;
+            } else if (n_antennas < n_symbols) {
+                multiply_once(inverse.in(), matched.in(), middle.out(), after(h, f));
+                multiply_once(middle.in(), item(data.data(), data, f), item(result, symbols, f),
+                              after(data, f));
+            } else {
+                multiply_once(matched.in(), item(data.data(), data, f), middle.out(),
+                              after(data, f));
+                multiply_once(inverse.in(), middle.in(), item(result, symbols, f));
+            }
         }
-        if (n_antennas < n_symbols) {
-            multiply_once(inverse.in(), matched.in(), middle.out(), after(h, f));
-            multiply_once(middle.in(), item(data.data(), data, f), item(result, symbols, f),
-                          after(data, f));
-        } else {
-            multiply_once(matched.in(), item(data.data(), data, f), middle.out(), after(data, f));
-            multiply_once(inverse.in(), middle.in(), item(result, symbols, f));
-        }
-    }
-    return true;
+    });
+    return full_rank;
 }
 
 void match(const Array<Sample>& h, const Array<Sample>& data, Array<Sample>& gram,

@@ -1,6 +1,7 @@
 #include <vector>
 
-#include "bindings/bindings.h"
+#include "bindings/carrier_arrays.h"
+#include "mmimo/carrier_whitening.h"
 #include "mmimo/decisions.h"
 #include "mmimo/residual.h"
 #include "mmimo/whitening.h"
@@ -81,37 +82,41 @@ void remove_phases(Array<Sample>& symbols, const Array<double>& lines) {
     }
 }
 
-void whiten_bands(const Array<Sample>& values, const Array<float>& weights,
-                  const Array<Sample>& left, const Array<Sample>& right,
-                  const Array<std::size_t>& ranks, const Array<std::size_t>& bands,
-                  Array<Sample>& out) {
-    require_shape(values, {kAny, kAny, kAny, kAny}, "values");
-    const py::ssize_t* shape = values.shape();
-    require_shape(out, {shape[0], shape[1], shape[2], shape[3]}, "out");
+void whiten_bands(const py::object& values, const Array<float>& weights, const Array<Sample>& left,
+                  const Array<Sample>& right, const Array<std::size_t>& ranks,
+                  const Array<std::size_t>& bands, const py::array& out) {
+    const CarrierLink link = carrier_link(values);
+    const py::ssize_t shape[] = {signed_size(link.n_frames), signed_size(link.n_carriers),
+                                 signed_size(link.n_antennas), signed_size(link.n_users)};
+    const auto result = carrier_array<Sample>(out, {shape[0], shape[1], shape[2], shape[3]}, "out");
     require_shape(weights, {shape[2]}, "weights");
     require_shape(left, {kAny, shape[2], kAny}, "left");
     require_shape(right, {left.shape(0), left.shape(2), shape[2]}, "right");
     require_shape(ranks, {left.shape(0)}, "ranks");
     require_shape(bands, {shape[1]}, "bands");
-    const std::size_t n_carriers = extent(values, 1);
-    const std::size_t rows = extent(values, 2);
-    const std::size_t columns = extent(values, 3);
     const std::size_t most = extent(left, 2);
-    for (std::size_t s = 0; s < n_carriers; ++s) {
+    for (std::size_t s = 0; s < link.n_carriers; ++s) {
         require(bands.data()[s] < extent(left, 0) && ranks.data()[bands.data()[s]] <= most,
                 "a band or its rank is out of range");
     }
-    Sample* result = out.mutable_data();
 
     const py::gil_scoped_release release;
+    const auto* flat = std::get_if<CarrierArray<const Sample>>(&link.channel);
+    if (flat == nullptr || link.n_carriers > 1) {
+        return whiten_carriers(
+            {weights.data(), left.data(), right.data(), ranks.data(), bands.data(), most}, link,
+            result);
+    }
+    const std::size_t rows = result.rows;
+    const std::size_t columns = result.columns;
+    const std::size_t band = bands.data()[0];
+    const std::size_t rank = ranks.data()[band];
     std::vector<Sample> scratch(most * columns);
-    for (std::size_t index = 0; index < extent(values, 0) * n_carriers; ++index) {
-        const std::size_t band = bands.data()[index % n_carriers];
-        const std::size_t rank = ranks.data()[band];
-        whiten(matrix_at(values.data(), index, rows, columns), weights.data(),
+    for (std::size_t f = 0; f < link.n_frames; ++f) {
+        whiten(matrix_at(flat->data, f, rows, columns), weights.data(),
                {left.data() + band * rows * most, rows, rank, most},
                {right.data() + band * rows * most, rank, rows, rows},
-               {scratch.data(), rank, columns, columns}, matrix_at(result, index, rows, columns));
+               {scratch.data(), rank, columns, columns}, matrix_at(result.data, f, rows, columns));
     }
 }
 

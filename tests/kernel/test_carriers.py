@@ -11,8 +11,9 @@ import mmimo
 from helpers import gaussian, relative_error, simd_path
 from mmimo.core.kernel import native
 from mmimo.core.threads import using_workers
-from mmimo.link.carrier_detection import Interference, detect_carriers
+from mmimo.link.carrier_detection import detect_carriers
 from mmimo.link.precoding import precode_frames
+from mmimo.receiving.whitening import Whitening
 from mmimo.waveform import ofdm
 from mmimo.waveform.delay_taps import DelayTaps
 
@@ -98,20 +99,17 @@ def test_an_idle_user_a_nan_and_a_lost_rank_touch_nothing_else():
 
 
 @pytest.mark.parametrize("rank", [0, 2])
-def test_interferers_and_antenna_scales_give_the_filter_of_their_covariance(rank):
+def test_whitening_by_band(rank):
     rng, bands = np.random.default_rng(3), np.arange(40) // 7
-    plan = mmimo.design_pilots(np.ones(3), 1, 0.1, powers=[1, 2, 3])
-    h, data = gaussian(rng, 2, 40, 9, 3), gaussian(rng, 2, 40, 9, 5)
-    scales, directions = rng.uniform(0.2, 2, (2, 6, 9)), 10 * gaussian(rng, 2, 6, 9, rank)
-    u = directions.astype(complex)
-    covariance = (0.1 * np.eye(9) / scales[..., None] ** 2 + u @ adjoint(u))[:, bands, 1:, 1:]
-    wanted = textbook(h[:, :, 1:], data[:, :, 1:], plan.powers, covariance, "mmse")
-    scales[..., 0], data[:, :, 0] = 0, np.nan
-    interference = Interference(bands, scales, directions)
-    for _ in every_path():
-        found = detect_carriers(h, data, plan, np.full((2, 40), 0.1), "mmse", interference)
-        assert relative_error(found.symbols, wanted[0]) < 1e-4
-        assert found.sinr == pytest.approx(wanted[1], rel=1e-3)
+    left, right = gaussian(rng, 2, 6, 9, rank)
+    left[1, :, 1:] = left[4:] = 0
+    whitening, values = (
+        Whitening(rng.uniform(0, 1, 9), left, right, bands),
+        gaussian(rng, 2, 40, 9, 5),
+    )
+    wanted = ((np.eye(9) - left @ adjoint(right)) * whitening.weights)[bands] @ values
+    for last, _ in enumerate(every_path()):
+        assert relative_error(whitening.apply(laid_out(values, last % 2)), wanted) < 1e-6
 
 
 @settings(max_examples=20)
@@ -156,7 +154,8 @@ def test_delay_taps_give_their_sum_on_every_subcarrier(n_carriers, grid, width):
     for _ in every_path():
         h = DelayTaps(taps, first, grid, n_carriers)
         assert max(map(relative_error, h.dense(), wanted)) < 1e-4
-    assert np.array_equal(h.at([n_carriers - 1, 0, 1]), h.dense()[:, [-1, 0, 1]])
+    some = np.array([rng.permutation(n_carriers)[:50] for _ in range(2)])
+    assert relative_error(h.at(some), h.dense()[[[0], [1]], some]) < 1e-6
     assert np.array_equal(h[1:].dense(ofdm.carriers_last(1, *h.shape[1:])), h.dense()[1:])
 
 

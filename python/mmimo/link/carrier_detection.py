@@ -10,20 +10,6 @@ from mmimo.waveform.delay_taps import Channel, CoarseSpectra, DelayTaps
 from mmimo.waveform.ofdm import as_carrier_array
 
 
-class Interference(NamedTuple):
-    """Noise of covariance v diag(1 / scales^2) + U U^H, in each of B bands of subcarriers.
-
-    Attributes:
-        bands: (S,), each subcarrier's band.
-        scales: (F, B, M), an amplitude for each antenna. 0 leaves it out.
-        directions: U, (F, B, M, r). Each column costs as much as one more user.
-    """
-
-    bands: np.ndarray
-    scales: np.ndarray
-    directions: np.ndarray
-
-
 class StreamDetection(NamedTuple):
     """``symbols`` is (F, K, T, S), so that each user's are in the order sent. ``sinr`` is
     (F, K, S). ``deficient``, (F,), marks frames in which zero forcing met a channel without full
@@ -45,24 +31,21 @@ def detect_carriers(
     plan: PilotPlan,
     noise: np.ndarray,
     method: str,
-    interference: Interference | None = None,
+    out: np.ndarray | None = None,
 ) -> StreamDetection:
     """The filters of ``detect``, for ``h`` (F, S, M, K), ``data`` (F, S, M, T) and v as ``noise``
-    (F, S). ``interference`` is for "mmse". Data from ``carriers_last`` is read fastest.
+    (F, S). Data from ``carriers_last`` is read fastest. ``out`` is to hold the symbols.
     """
     n_frames, n_carriers, _, n_users = h.shape
-    symbols = np.empty((n_frames, n_users, data.shape[-1], n_carriers), np.complex64)
+    shape = n_frames, n_users, data.shape[-1], n_carriers
+    symbols = np.empty(shape, np.complex64) if out is None else out
     sinr = np.empty((n_frames, n_users, n_carriers), np.float32)
-    if interference is not None:
-        kinds = np.int64, np.float32, np.complex64
-        interference = Interference(*map(np.ascontiguousarray, interference, kinds))
     deficient = native.detect_carriers(
         kernel_channel(h),
         as_carrier_array(data),
         plan.data_powers,
         noise,
         method,
-        interference,
         symbols.transpose(0, 3, 1, 2),
         sinr,
     )

@@ -65,11 +65,19 @@ def detect(
 
 
 def detect_streams(
-    h: Channel, data: np.ndarray, plan: PilotPlan, noise: np.ndarray, method: str
+    h: Channel,
+    data: np.ndarray,
+    plan: PilotPlan,
+    noise: np.ndarray,
+    method: str,
+    out: np.ndarray | None = None,
 ) -> StreamDetection:
-    """``detect`` for a running receiver, which no frame may end. ``noise`` is v, (F, S)."""
+    """``detect`` for a running receiver, which no frame may end. ``noise`` is v, (F, S).
+
+    With OFDM the symbols are written to ``out``, if that is given.
+    """
     if isinstance(h, DelayTaps) or h.shape[1] > 1:
-        return detect_carriers(h, data, plan, noise, method)
+        return detect_carriers(h, data, plan, noise, method, out)
     deficient = np.zeros(len(h), bool)
     try:
         found = _solve(native.detect, h, data, plan, noise, method)

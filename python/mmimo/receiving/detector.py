@@ -14,6 +14,7 @@ from mmimo.receiving.monitor import Monitor, Observation
 from mmimo.receiving.residual import Residual, frame_excess, measure_residual
 from mmimo.receiving.snapshot import KeptFrame
 from mmimo.receiving.symbols import SymbolStage
+from mmimo.waveform.delay_taps import Channel, DelayTaps, dense
 
 RECEIVER_DETECTORS = (*DETECTORS, "irc")
 # When nobody asks for symbols or figures, the residual is read in so many frames before a check.
@@ -28,12 +29,14 @@ class Received(NamedTuple):
     Attributes:
         pilots, data: (F, S, M, N) and (F, S, M, T) complex64, with S = 1 without OFDM.
         quiet: the samples of each frame's ``quiet_span``, (F, M, L).
+        symbols: room for the symbols, (F, K, T, S), which saves a copy where it is used.
     """
 
     first: int
     pilots: np.ndarray | None
     data: np.ndarray | None
     quiet: np.ndarray | None = None
+    symbols: np.ndarray | None = None
 
 
 class Reception(NamedTuple):
@@ -48,7 +51,7 @@ class Reception(NamedTuple):
         findings: the warnings that are due.
     """
 
-    h: np.ndarray
+    h: Channel
     error_var: np.ndarray
     symbols: np.ndarray | None
     sinr: np.ndarray | None
@@ -58,7 +61,7 @@ class Reception(NamedTuple):
 class _Frames(NamedTuple):
     """``noise`` is v and ``excess`` the lasting one, (F, S). ``carriers`` is the comb's."""
 
-    h: np.ndarray
+    h: Channel
     data: np.ndarray
     noise: np.ndarray
     excess: np.ndarray
@@ -108,16 +111,16 @@ class Detector:
         self.symbol_stage.reset()
 
     def detect(
-        self, received: Received, h: np.ndarray, error_var: np.ndarray, *, whitened: bool = False
+        self, received: Received, h: Channel, error_var: np.ndarray, *, whitened: bool = False
     ) -> Reception:
         """``whitened`` says that ``h`` is already of the pilots times ``monitor.whitening``."""
         with np.errstate(all="ignore"):  # a frame with a NaN spoils only its own figures
             return self._detect(received, h, error_var, whitened)
 
     def _detect(
-        self, received: Received, h: np.ndarray, error_var: np.ndarray, whitened: bool
+        self, received: Received, h: Channel, error_var: np.ndarray, whitened: bool
     ) -> Reception:
-        monitor, (first, pilots, data, quiet) = self.monitor, received
+        monitor, (first, pilots, data, quiet, room) = self.monitor, received
         plan, whitening, comb = monitor.plan, monitor.whitening, monitor.comb
         noise = plan.noise_var + error_var @ plan.data_powers
         if quiet is not None:
@@ -135,8 +138,9 @@ class Detector:
         findings: list[Finding] = []
         skipped = max(monitor.room - SPARING_FRAMES, 0) if self.sparing else 0
         if data is not None and skipped < len(h):
-            read = _Frames(*(part[skipped:] for part in (h, data, noise, excess, carriers)))
-            found, residual, excess = self._measure(first + skipped, read)
+            rest = (part[skipped:] for part in (data, noise, excess, carriers))
+            read = _Frames(h[skipped:], *rest)
+            found, residual, excess = self._measure(first + skipped, read, room)
             symbols, sinr = found.symbols if self.method else None, found.sinr
             findings = runs_of("rank_deficient", first, found.deficient)
         if not self.sparing:
@@ -146,15 +150,17 @@ class Detector:
         findings += monitor.advance(first, len(h), observation, misfits)
         return Reception(h, error_var, symbols, sinr, findings)
 
-    def _measure(self, first: int, frames: _Frames) -> tuple[StreamDetection, Residual, np.ndarray]:
+    def _measure(
+        self, first: int, frames: _Frames, out: np.ndarray | None
+    ) -> tuple[StreamDetection, Residual, np.ndarray]:
         """The detection with its measured SINR; the residual; the excess on all subcarriers."""
         plan, comb = self.monitor.plan, self.monitor.comb
         loading = frames.excess if self.method == "irc" else np.ones(frames.noise.shape)
         assumed = frames.noise * loading
-        h, noise, used = (comb.pick(x, frames.carriers) for x in (frames.h, frames.noise, assumed))
+        h, noise, used = (self._pick(x, frames.carriers) for x in (frames.h, frames.noise, assumed))
         data = np.ascontiguousarray(comb.pick(frames.data[..., comb.symbols], frames.carriers))
         if self.method:
-            found = detect_streams(frames.h, frames.data, plan, assumed, self._filter)
+            found = detect_streams(frames.h, frames.data, plan, assumed, self._filter, out)
         if self.method in (None, "mrc"):  # the residual of "mrc" is mostly the other users
             sample = detect_streams(h, data, plan, used, "mmse")
         else:
@@ -170,14 +176,22 @@ class Detector:
         sinr = self.symbol_stage.refine(plan, first, found.symbols, promised, sinr)
         return found._replace(sinr=sinr), residual, excess
 
+    def _pick(self, values: Channel, carriers: np.ndarray) -> np.ndarray:
+        if isinstance(values, DelayTaps):
+            return values.at(carriers)
+        return self.monitor.comb.pick(values, carriers)
+
     @property
     def _filter(self) -> str:
         return "mmse" if self.method in (None, "irc") else str(self.method)
 
-    def _keep(self, received: Received, h: np.ndarray, noise: np.ndarray, whitened: bool) -> None:
-        monitor, (first, pilots, data, _) = self.monitor, received
+    def _keep(self, received: Received, h: Channel, noise: np.ndarray, whitened: bool) -> None:
+        monitor, (first, pilots, data, *_) = self.monitor, received
         for f in range(len(h) - monitor.wants_frames(len(h)), len(h)):
-            own_pilots, channel = None if pilots is None else pilots[f].copy(), h[f].copy()
+            own_pilots, channel = (
+                None if pilots is None else pilots[f].copy(),
+                dense(h[f : f + 1])[0].copy(),
+            )
             if whitened and monitor.whitening is not None and own_pilots is not None:
                 # What the whitening kept from the estimator comes from this frame alone.
                 alone = monitor.estimate_alone(first + f, own_pilots)
@@ -213,7 +227,7 @@ class Detector:
 
     def _noisier(
         self,
-        h: np.ndarray,
+        h: Channel,
         sinr: np.ndarray,
         assumed: np.ndarray,
         change: np.ndarray,
@@ -235,7 +249,7 @@ class Detector:
             change[off],
         )
 
-        def predicted(channel: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        def predicted(channel: Channel, noise: np.ndarray) -> np.ndarray:
             no_data = np.empty((*channel.shape[:-1], 0), np.complex64)
             return detect_streams(channel, no_data, self.monitor.plan, noise, self._filter).sinr
 
@@ -245,9 +259,7 @@ class Detector:
             sinr[far] = predicted(h[far], assumed[far])
         before = sinr.transpose(0, 2, 1)
         if carriers is not None:
-            h, assumed, before = (
-                self.monitor.comb.pick(x, carriers[off]) for x in (h, assumed, before)
-            )
+            h, assumed, before = (self._pick(x, carriers[off]) for x in (h, assumed, before))
         shares = np.nan_to_num(before.transpose(0, 2, 1) / predicted(h, 1.1 * assumed) - 1, nan=0.1)
         shares = (10 * shares).clip(0, 1).mean(axis=2, keepdims=True)
         shares = np.where((change[:, None] < 1) & (self.method != "mrc"), 1, shares)

@@ -1,5 +1,7 @@
 """From a frame's pilots and data to its channel, symbols, figures and warnings."""
 
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,13 @@ from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.estimation import Estimator, make_estimator
 from mmimo.estimation.registry import ESTIMATORS, SHARED_OPTIONS
+from mmimo.estimation.wideband.estimator import WidebandEstimator
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received, Reception
 from mmimo.setting import check_antennas, check_plan_fits
+from mmimo.waveform.delay_taps import Channel, DelayTaps
 
 
 class Receiver:
@@ -105,36 +109,49 @@ class Receiver:
             h: a C-ordered array to hold the estimate.
             h_ahead: one to fill with the channel predicted for the middle of the downlink.
         """
-        self.plan = plan or self.plan
-        n_frames, n_carriers = len(pilots), self.frame.n_carriers
         if h is None:
-            h = np.empty((n_frames, n_carriers, self.n_antennas, self.plan.n_users), np.complex64)
-        given = [a if a is None or a.ndim == 4 else a[:, None] for a in (pilots, data, h, h_ahead)]
-        pieces, done = [], 0
-        while done < n_frames:
-            estimator, detector = self._parts  # another thread may replace them
-            part = slice(done, done + detector.monitor.room)
-            arrays = [None if array is None else array[part] for array in (*given, quiet)]
-            received = Received(first + done, arrays[0], arrays[1], arrays[4])
-            pieces.append(self._receive(estimator, detector, received, arrays[2], arrays[3]))
-            done += len(pieces[-1].h)
-        if len(pieces) == 1:
-            return pieces[0]
+            shape = len(pilots), self.frame.n_carriers, self.n_antennas, self.plan.n_users
+            h = np.empty(shape, np.complex64)
+        received = Received(first, pilots, data, quiet)
+        pieces = list(self.receive_pieces(received, plan=plan, h=h, h_ahead=h_ahead))
         error_var, symbols, sinr = (_joined([piece[i] for piece in pieces]) for i in (1, 2, 3))
         findings = [finding for piece in pieces for finding in piece.findings]
-        return Reception(
-            h.reshape(n_frames, *pieces[0].h.shape[1:]), error_var, symbols, sinr, findings
-        )
+        return Reception(h if h.ndim == 4 else h[:, None], error_var, symbols, sinr, findings)
+
+    def receive_pieces(
+        self,
+        received: Received,
+        *,
+        plan: PilotPlan | None = None,
+        h: np.ndarray | None = None,
+        h_ahead: np.ndarray | None = None,
+    ) -> Iterator[Reception]:
+        """``receive``, for one run of the frames after another, with no copy that can be spared.
+
+        With a wideband plan, H stays in the form of delay taps unless ``h`` asks for it.
+        """
+        self.plan = plan or self.plan
+        first, pilots, data, quiet, symbols = received
+        assert pilots is not None
+        given = [a if a is None or a.ndim == 4 else a[:, None] for a in (pilots, data, h, h_ahead)]
+        done = 0
+        while done < len(pilots):
+            estimator, detector = self._parts  # another thread may replace them
+            arrays = _cut([*given, quiet, symbols], done, detector.monitor.room)
+            part = Received(first + done, *arrays[:2], *arrays[4:])
+            for piece in self._receive(estimator, detector, part, *arrays[2:4]):
+                done += len(piece.h)
+                yield piece
 
     def _receive(
         self, estimator: Estimator, detector: Detector, received: Received, h: Any, ahead: Any
-    ) -> Reception:
+    ) -> Iterator[Reception]:
         monitor, plan = detector.monitor, self.plan
         if estimator.plan is not plan:
             estimator.set_plan(plan)
         if monitor.plan is not plan:
             monitor.set_plan(plan)
-        whitening, (first, pilots, data, _) = monitor.whitening, received
+        whitening, (first, pilots, data, *_) = monitor.whitening, received
         assert pilots is not None
         whitens_first = _spreads_errors(estimator)
         if whitening is not None and whitens_first:
@@ -144,23 +161,53 @@ class Receiver:
             rows = np.ascontiguousarray(pilots).reshape(len(pilots), -1, plan.n_pilots)
             pilots = np.empty(pilots.shape, np.complex64)
             native.multiply(rows, straightening[None], pilots.reshape(rows.shape))
-        predicts = ahead is not None and estimator.has_memory
-        if predicts:
-            error_var = np.empty((*h.shape[:2], h.shape[3]), np.float32)
-            for f in range(len(h)):
-                one = slice(f, f + 1)
-                error_var[one] = estimator.estimate(pilots[one], first + f, out=h[one]).error_var
-                ahead[f] = estimator.predict(self._frames_ahead).h
+        predicted = ahead if estimator.has_memory else None
+        if isinstance(estimator, WidebandEstimator):
+            runs = self._estimate_taps(estimator, first, pilots, predicted)
         else:
-            error_var = estimator.estimate(pilots, first, data, out=h).error_var
-        result = detector.detect(received, h, error_var, whitened=whitens_first)
-        if result.h is not h:
-            h[...] = result.h
-        if ahead is not None and not predicts:
-            ahead[...] = h
-        if monitor.disturbed and whitens_first:
-            estimator.reset()  # its memory holds the fault
-        return result._replace(h=h)
+            runs = [self._estimate(estimator, first, pilots, data, h, predicted)]
+        done = 0
+        for channel, error_var in runs:
+            own = Received(first + done, *_cut(received[1:], done, len(channel)))
+            result = detector.detect(own, channel, error_var, whitened=whitens_first)
+            for out in _cut([h, ahead if predicted is None else None], done, len(channel)):
+                if out is not None:
+                    _copy_channel(result.h, out)
+            if monitor.disturbed and whitens_first:
+                estimator.reset()  # its memory holds the fault
+            done += len(channel)
+            yield result
+
+    def _estimate(
+        self, estimator: Estimator, first: int, pilots: np.ndarray, data: Any, h: Any, ahead: Any
+    ) -> tuple[Channel, np.ndarray]:
+        if ahead is None:
+            return estimator.estimate(pilots, first, data, out=h)
+        h = np.empty_like(ahead) if h is None else h
+        error_var = np.empty((*h.shape[:2], h.shape[3]), np.float32)
+        for f in range(len(h)):
+            one = slice(f, f + 1)
+            error_var[one] = estimator.estimate(pilots[one], first + f, out=h[one]).error_var
+            ahead[f] = estimator.predict(self._frames_ahead).h
+        return h, error_var
+
+    def _estimate_taps(
+        self, estimator: WidebandEstimator, first: int, pilots: np.ndarray, ahead: Any
+    ) -> list[tuple[Channel, np.ndarray]]:
+        """Runs of frames with equally many taps, and their error variances."""
+        frames = []
+        for f, one in enumerate(pilots):
+            taps = estimator.estimate_taps(np.ascontiguousarray(one), first + f)
+            is_last = f == len(pilots) - 1 and ahead is None
+            frames.append([part[None] if is_last else part[None].copy() for part in taps])
+            if ahead is not None:
+                ahead[f] = estimator.predict(self._frames_ahead).h
+        runs: list[tuple[Channel, np.ndarray]] = []
+        for _, run in groupby(frames, lambda taps: taps[0].shape):
+            values, starts, error_var = map(_joined, zip(*run, strict=True))
+            h = DelayTaps(values, starts, estimator.band.grid, self.frame.n_carriers)
+            runs.append((h, error_var))
+        return runs
 
     def _make_estimator(self, method: str) -> Estimator:
         options = self._options.get(method, self._shared)
@@ -199,6 +246,17 @@ def _spreads_errors(estimator: Estimator) -> bool:
     return estimator.has_memory or (estimator.full_rank and not estimator.plan.wideband)
 
 
-def _joined(parts: list[Any]) -> Any:
+def _cut(arrays: Sequence[Any], start: int, count: int) -> list[Any]:
+    return [None if array is None else array[start : start + count] for array in arrays]
+
+
+def _copy_channel(h: Channel, out: np.ndarray) -> None:
+    if isinstance(h, DelayTaps):
+        h.dense(out)
+    elif not np.may_share_memory(h, out):
+        out[...] = h
+
+
+def _joined(parts: Sequence[Any]) -> Any:
     present = [part for part in parts if part is not None]
-    return np.concatenate(present) if present else None
+    return np.concatenate(present) if len(present) > 1 else next(iter(present), None)

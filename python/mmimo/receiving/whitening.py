@@ -6,6 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from mmimo.core.kernel import native
+from mmimo.link.carrier_detection import kernel_channel
+from mmimo.waveform.delay_taps import Channel
+from mmimo.waveform.ofdm import carriers_last
 
 MAX_BANDS = 16
 LEAST_BAND_CARRIERS = 12
@@ -72,10 +75,11 @@ class Whitening:
             return weighted
         return np.asarray(weighted - self.left[band] @ (self.right[band].conj().T @ weighted))
 
-    def apply(self, values: np.ndarray) -> np.ndarray:
-        """W times complex64 (F, S, M, n), as a new array."""
-        out = np.empty(values.shape, np.complex64)
-        native.whiten(values, *self._factors, out)
+    def apply(self, values: Channel) -> np.ndarray:
+        """W times complex64 (F, S, M, n), as a new array. It is C-ordered if ``values`` is."""
+        c_ordered = isinstance(values, np.ndarray) and values.flags.c_contiguous
+        out = np.empty(values.shape, np.complex64) if c_ordered else carriers_last(*values.shape)
+        native.whiten(kernel_channel(values), *self._factors, out)
         return out
 
     @cached_property

@@ -11,14 +11,12 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import i0
 
 from mmimo.core.kernel import native
 from mmimo.waveform.ofdm import centred_bins
 
-# The error falls as exp(-pi KERNEL_POINTS sqrt(1 - 1 / OVERSAMPLING)).
-KERNEL_POINTS = 6
+# The error falls as exp(-pi n sqrt(1 - 1 / OVERSAMPLING)), for a kernel of n = 6 points.
 OVERSAMPLING = 1.6
 
 
@@ -68,9 +66,9 @@ class DelayTaps:
     def __len__(self) -> int:
         return len(self.taps)
 
-    def __getitem__(self, frames: slice) -> "DelayTaps":
+    def __getitem__(self, frames: slice | np.ndarray) -> "DelayTaps":
         part = DelayTaps(self.taps[frames], self.first[frames], self.grid, self.n_carriers)
-        if "coarse" in vars(self) and frames.step is None:
+        if "coarse" in vars(self) and (isinstance(frames, np.ndarray) or frames.step is None):
             spectra, centres, stencil = self.coarse
             vars(part)["coarse"] = CoarseSpectra(spectra[frames], centres[frames], stencil)
         return part
@@ -81,9 +79,9 @@ class DelayTaps:
         native.expand_channel(self.coarse, out)
         return out
 
-    def at(self, carriers: ArrayLike | slice) -> np.ndarray:
-        """``dense()[:, carriers]``. It costs the runs of 16 subcarriers that it touches."""
-        return native.pick_carriers(self.coarse, np.arange(self.n_carriers)[carriers])  # type: ignore[index]
+    def at(self, carriers: np.ndarray) -> np.ndarray:
+        """H on each frame's ``carriers``, (F, C), as (F, C, M, K)."""
+        return native.pick_carriers(self.coarse, carriers)
 
     @cached_property
     def coarse(self) -> CoarseSpectra:
@@ -102,29 +100,29 @@ class DelayTaps:
 Channel = np.ndarray | DelayTaps
 
 
-def on_carriers(h: Channel, carriers: ArrayLike | slice) -> np.ndarray:
-    """``h[:, carriers]``, for either form of a channel."""
-    return h.at(carriers) if isinstance(h, DelayTaps) else h[:, carriers]  # type: ignore[index]
+def dense(h: Channel) -> np.ndarray:
+    return h.dense() if isinstance(h, DelayTaps) else h
 
 
 @lru_cache(maxsize=32)
 def _stencil(n_carriers: int, grid: int, width: int) -> Stencil:
+    points = native.KERNEL_POINTS
     # FFTW is fastest on these sizes.
-    least = max(OVERSAMPLING * width, 2 * KERNEL_POINTS)
+    least = max(OVERSAMPLING * width, 2 * points)
     size = min(odd << max(int(np.ceil(np.log2(least / odd))), 1) for odd in (1, 5))
     # Beatty, Nishimura and Pauly's shape, which puts the kernel's first alias just out of band.
-    beta = np.pi * np.sqrt((KERNEL_POINTS * (1 - width / size / 2)) ** 2 - 0.8)
+    beta = np.pi * np.sqrt((points * (1 - width / size / 2)) ** 2 - 0.8)
     delays = (np.arange(width) - width // 2) / size
-    root = np.sqrt(beta**2 - (np.pi * KERNEL_POINTS * delays) ** 2)
-    taper = i0(beta) * root / (KERNEL_POINTS * np.sinh(root))
+    root = np.sqrt(beta**2 - (np.pi * points * delays) ** 2)
+    taper = i0(beta) * root / (points * np.sinh(root))
 
     padding = -n_carriers % native.GROUP
     bins = np.pad(centred_bins(n_carriers), (0, padding), "edge").reshape(-1, native.GROUP)
     places = bins * size / grid
-    starts = np.floor(places[:, 0] - KERNEL_POINTS / 2).astype(np.int64) + 1
-    span = int(np.ceil(places[:, -1] + KERNEL_POINTS / 2 - starts).max())
+    starts = np.floor(places[:, 0] - points / 2).astype(np.int64) + 1
+    span = int(np.ceil(places[:, -1] + points / 2 - starts).max(initial=points))
     distances = places[:, None] - (starts[:, None] + np.arange(span))[..., None]
-    inside = 1 - (2 * distances / KERNEL_POINTS) ** 2
+    inside = 1 - (2 * distances / points) ** 2
     weights = np.where(inside > 0, i0(beta * np.sqrt(abs(inside))) / i0(beta), 0)
     weights[-1, :, native.GROUP - padding :] = 0
     return Stencil(
