@@ -1,4 +1,5 @@
 import dataclasses
+import json
 import pickle
 
 import numpy as np
@@ -84,3 +85,12 @@ def test_a_plan_cannot_be_changed_and_leaves_its_arguments_alone():
 def test_fields_that_do_not_fit_are_named(change, named):
     with pytest.raises(ValueError, match=named):
         PilotPlan(**{"pilots": np.eye(2), "gains": [1, 1], "powers": 1.0, "noise_var": 1, **change})
+
+
+def test_a_plan_in_a_legacy_code_page_does_not_garble_names_silently(tmp_path):
+    names, path = ("Łukasz", "Žofie"), tmp_path / "plan.json"
+    design_pilots([1, 0.5], 2, 0.1, names=names).save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()), ensure_ascii=False), "cp1250")
+    with pytest.warns(UserWarning, match="Windows-1252.*'£ukasz'.*--encoding"):
+        PilotPlan.load(path)
+    assert PilotPlan.load(path, encoding="cp1250").names == names

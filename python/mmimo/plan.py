@@ -16,7 +16,7 @@ from mmimo.core.checks import InputError
 from mmimo.core.limits import MAX_FRAME_INDEX, MAX_USERS
 from mmimo.files.atomic import replacing
 from mmimo.files.plans import MAX_PLAN_BYTES, fields_from_json, fields_to_json
-from mmimo.files.text import decode, path_name, read_bytes
+from mmimo.files.text import decode, path_name, read_bytes, warn_of_guessed_names
 
 UNESTIMATED_NMSE = 0.9
 
@@ -259,10 +259,15 @@ class PilotPlan:
             file.write(text.encode() + b"\n")
 
     @staticmethod
-    def load(path: str | os.PathLike[str]) -> "PilotPlan":
+    def load(path: str | os.PathLike[str], *, encoding: str | None = None) -> "PilotPlan":
+        """``encoding`` is the code page, should an editor have saved the plan in one."""
         name = path_name(path)
         with checks.blaming(name):
-            return _parse(decode(read_bytes(name, MAX_PLAN_BYTES))[0])
+            text, guessed = decode(read_bytes(name, MAX_PLAN_BYTES), encoding)
+            plan = _parse(text)
+        if guessed:
+            warn_of_guessed_names(name, plan.names)
+        return plan
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, PilotPlan) and self.id == other.id

@@ -77,7 +77,7 @@ def test_a_full_disk_leaves_the_earlier_plan(tmp_path, capsys):
     ],
 )
 def test_bad_input_is_one_line_and_exit_code_2(tmp_path, capsys, words, cause):
-    (tmp_path / "later.json").write_text('{"format": "gr-mmimo plan", "version": 2}')
+    (tmp_path / "later.json").write_text('{"format": "gr-mmimo plan", "version": 99}')
     assert design(words) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert re.search(cause, line)

@@ -75,6 +75,23 @@ def test_a_first_user_with_a_bad_gain_is_not_taken_for_the_header(tmp_path):
         load(tmp_path, "a.csv", b"user,path_loss_db\na,about 91.5\nb,88\nc,100\n")
 
 
+@pytest.mark.parametrize("typo", ["O.5", "o,5", "l.O5", "-l0.5", "~0.5", ".O5", "p.5", "0.5x"])
+@pytest.mark.parametrize("layout", ["{}\n0.3\n0.1\n", "{}\n\n0.3\n", "a;{}\nb;0.3\nc;0.1\n"])
+def test_a_mistyped_first_gain_loses_no_user(tmp_path, layout, typo):
+    with pytest.raises(ValueError, match="line 1"):
+        load(tmp_path, "a.txt", layout.format(typo).encode())
+
+
+def test_a_mistyped_first_gain_in_a_row_is_no_name(tmp_path):
+    with pytest.raises(ValueError, match="line 1, value 1"):
+        load(tmp_path, "a.txt", b"O.5 0.3")
+
+
+def test_a_first_line_that_may_be_a_gain_or_a_title_is_reported(tmp_path):
+    with pytest.warns(UserWarning, match="line 1, 'l0', is taken for a title"):
+        assert load(tmp_path, "a.txt", b"l0\n3\n2\n").gains.tolist() == [3, 2]
+
+
 def test_too_many_are_refused_under_a_memory_cap(tmp_path):
     with memory_cap(1 << 28):
         for count in (5000, 5_000_000):

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from mmimo import __version__
+from mmimo.cli.flags import with_flag
 from mmimo.core.checks import InputError
 
 COMMANDS = {
@@ -53,8 +54,11 @@ def _parse(words: Sequence[str]) -> argparse.Namespace:
         if words[:1] == [name]:  # the others' imports may be slow or missing
             module = importlib.import_module(f"mmimo.cli.{name}")
             module.add_arguments(command)
-            command.set_defaults(run=module.run)
-    return parser.parse_args(words or ["--help"])
+            command.set_defaults(run=module.run, parser=command)
+    arguments, unknown = parser.parse_known_args(words or ["--help"])
+    if unknown:
+        getattr(arguments, "parser", parser).error(f"unrecognized arguments: {' '.join(unknown)}")
+    return arguments
 
 
 def _explain(error: BaseException) -> tuple[str, int]:
@@ -66,6 +70,8 @@ def _explain(error: BaseException) -> tuple[str, int]:
         return text, BAD_INPUT if cause.errno in BAD_PATH_ERRORS else FAILED
     if isinstance(error, ImportError) and (error.name or "").startswith(("gnuradio", "pmt")):
         return f"this command needs GNU Radio ({error}); run mmimo doctor", FAILED
+    if isinstance(error, ImportError) and "mmimo" not in str(error):
+        return f"{error}; run mmimo doctor", FAILED
     if cause is not error or isinstance(error, ImportError):
         return str(error), FAILED
     return f"{type(error).__name__}: {error} (MMIMO_DEBUG=1 shows where)", FAILED
@@ -79,6 +85,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     warnings.formatwarning = lambda message, *_, **__: f"mmimo: warning: {message}\n"
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # users' names, in an ASCII locale
+    arguments = None
     try:
         arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         status = arguments.run(arguments) or 0
@@ -94,5 +101,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if debug:
             raise
         text, status = _explain(error)
+        if isinstance(error, InputError) and arguments is not None:
+            text = with_flag(text, arguments.parser, arguments)
         print("mmimo:", " ".join(text.splitlines()), file=sys.stderr)
         return status

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 PACKAGE = Path(__file__).resolve().parent.parent
+_PATH_FILE = "gr-mmimo.pth"
 # It runs in GRC's own Python, which is seldom the one that runs this.
 _QUESTION = """
 import importlib.util, json, site, sys
@@ -46,21 +47,35 @@ class Companion(NamedTuple):
 
     def link_package(self) -> Path:
         """Only our two folders are shown, or a venv's other packages would hide the system's."""
-        links = Path(self.user_site) / "gr-mmimo-links"
+        links = self._package_links
         _link(links / "mmimo", PACKAGE)
         _link(links / "gnuradio" / "mmimo", PACKAGE.parent / "gnuradio" / "mmimo")
-        links.with_name("gr-mmimo.pth").write_text(links.name + "\n")
+        links.with_name(_PATH_FILE).write_text(links.name + "\n")
         return links
 
     def link_blocks(self) -> Path:
         """File by file: GRC does not follow a link to a folder."""
-        links = Path(self.user_block_folder) / "gr-mmimo"
-        for old in links.glob("*.yml"):
-            if old.is_symlink():
-                old.unlink()
+        links = self._block_links
+        _unlink_below(links)
         for path in block_files():
             _link(links / path.name, path)
         return links
+
+    def unlink(self) -> list[Path]:
+        """Removes what the two above have made, and nothing else. Returns where it was."""
+        made = [self._package_links, self._package_links.with_name(_PATH_FILE), self._block_links]
+        made = [path for path in made if path.exists()]
+        for path in made:
+            _unlink_below(path) if path.is_dir() else path.unlink()
+        return made
+
+    @property
+    def _package_links(self) -> Path:
+        return Path(self.user_site) / "gr-mmimo-links"
+
+    @property
+    def _block_links(self) -> Path:
+        return Path(self.user_block_folder) / "gr-mmimo"
 
 
 def block_files() -> list[Path]:
@@ -86,6 +101,17 @@ def ask_companion() -> Companion:
     if answer.returncode:
         raise OSError(f"{python[-1]} cannot load it: {answer.stderr.strip().splitlines()[-1:]}")
     return Companion(*json.loads(answer.stdout.splitlines()[-1]))
+
+
+def _unlink_below(folder: Path) -> None:
+    """Removes links, and the folders that this leaves empty."""
+    for path in list(folder.glob("*")):
+        if path.is_symlink():
+            path.unlink()
+        elif path.is_dir():
+            _unlink_below(path)
+    if folder.is_dir() and not any(folder.iterdir()):
+        folder.rmdir()
 
 
 def _link(link: Path, target: Path) -> None:

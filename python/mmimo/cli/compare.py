@@ -70,7 +70,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if arguments.output is not None:
         check_picture_name(arguments.output)
-    with link_options.naming_flags(arguments), threadpool_limits(1):
+    with threadpool_limits(1):
         _Comparison(arguments).run()
 
 

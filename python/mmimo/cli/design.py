@@ -88,9 +88,10 @@ def _designed(arguments: argparse.Namespace) -> PilotPlan:
 
 def _loaded(arguments: argparse.Namespace) -> PilotPlan:
     idle = given_plan_options(arguments) + ["--target-error"] * (arguments.target_error is not None)
+    idle = [flag for flag in idle if flag != "--encoding"]
     if idle:
         raise InputError(f"{', '.join(idle)} cannot be used with --plan, which is designed already")
-    return PilotPlan.load(arguments.plan)
+    return PilotPlan.load(arguments.plan, encoding=arguments.encoding)
 
 
 def _changed(plan: PilotPlan, arguments: argparse.Namespace) -> PilotPlan:

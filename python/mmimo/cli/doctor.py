@@ -1,7 +1,6 @@
 """``mmimo doctor``."""
 
 import argparse
-import subprocess
 import sys
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -9,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mmimo.cli.companion import PACKAGE, ask_companion, block_files
+from mmimo.cli.libraries import LIBRARIES, broken_libraries, hiding_copies, last_words, try_python
 from mmimo.core.kernel import native
 
 _LOAD_GNURADIO = "from gnuradio import gr, blocks; print(gr.version())"
-_PIP_NUMPY = "if pip put a NumPy beside the system's, remove it: {} -m pip uninstall numpy"
+_SIMULATE = "-m mmimo simulate --antennas 4 --users 2 --pilots 2 --frames 10"
 
 
 class Finding(NamedTuple):
@@ -24,15 +24,23 @@ class Finding(NamedTuple):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+    add = parser.add_mutually_exclusive_group().add_argument
+    add(
         "--fix",
         action="store_true",
         help="show this installation to GNU Radio Companion, by links in your home folder",
     )
+    add("--undo", action="store_true", help="remove the links that --fix has made")
 
 
 def run(arguments: argparse.Namespace) -> int:
-    findings = [*_check_gnuradio(), _check_kernel(), *_check_companion(arguments.fix)]
+    if arguments.undo:
+        print("\n".join(f"removed {path}" for path in ask_companion().unlink()) or "no links found")
+        return 0
+    findings = [*_check_gnuradio(), _check_kernel(), *_check_libraries()]
+    if not any(finding.remedy for finding in findings):
+        findings.append(_check_simulation())
+    findings += _check_companion(arguments.fix)
     for subject, text, remedy, essential in findings:
         verdict = "ok" if remedy is None else "FAIL" if essential else "warn"
         print(f"{verdict:5}{subject}: {text}")
@@ -42,15 +50,12 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _check_gnuradio() -> Iterator[Finding]:
-    # In another process, since a NumPy that does not fit can crash the import.
-    answer = subprocess.run(
-        [sys.executable, "-c", _LOAD_GNURADIO], capture_output=True, text=True, timeout=120
-    )
+    answer = try_python("-c", _LOAD_GNURADIO)
     python = f"{sys.version.split()[0]} ({sys.executable})"
     numpy = f"{np.__version__} ({np.__path__[0]})"
     if "numpy" in answer.stderr.lower():
         yield Finding("Python", python)
-        remedy = _PIP_NUMPY.format(sys.executable)
+        remedy = _remove(hiding_copies() or ["numpy"])
         yield Finding("NumPy", f"{numpy} is not the one that GNU Radio was built for", remedy)
         return
     version = answer.stdout.strip().removeprefix("v")
@@ -65,6 +70,31 @@ def _check_gnuradio() -> Iterator[Finding]:
     else:
         yield Finding("Python", f"{python} has GNU Radio {version}")
     yield Finding("NumPy", numpy)
+
+
+def _remove(packages: list[str]) -> str:
+    command = f"{sys.executable} -m pip uninstall {' '.join(packages)}"
+    return f"go back to the system's copies: {command}"
+
+
+def _check_libraries() -> Iterator[Finding]:
+    broken = broken_libraries()
+    hiding = hiding_copies() if broken else []
+    for name, reason in broken.items():
+        remedy = (
+            _remove(hiding) if hiding else f"install it (Debian: sudo apt install python3-{name})"
+        )
+        yield Finding(name, reason, remedy)
+    if not broken:
+        yield Finding("libraries", f"{', '.join(LIBRARIES)} load")
+
+
+def _check_simulation() -> Finding:
+    result = try_python(*_SIMULATE.split())
+    if result.returncode:
+        remedy = f"see where it fails: MMIMO_DEBUG=1 {sys.executable} {_SIMULATE}"
+        return Finding("simulation", last_words(result), remedy)
+    return Finding("simulation", "a small flowgraph runs")
 
 
 def _check_kernel() -> Finding:
@@ -91,6 +121,7 @@ def _check_companion(fix: bool) -> Iterator[Finding]:
             print(f"linked the package in {companion.link_package()}", file=sys.stderr)
         if companion.unseen_blocks():
             print(f"linked the blocks in {companion.link_blocks()}", file=sys.stderr)
+        print("mmimo doctor --undo removes such links", file=sys.stderr)
         companion = ask_companion()
 
     remedy = "mmimo doctor --fix"

@@ -1,11 +1,9 @@
 """The options with which ``simulate``, ``compare`` and ``sweep`` describe channel and frame."""
 
 import argparse
-import contextlib
-import re
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -37,14 +35,6 @@ MODEL_OPTIONS = {
 }
 # A doubtful file with more users or antennas would take minutes, or exhaust the shared memory.
 MOST_DOUBTFUL_USERS, MOST_DOUBTFUL_ANTENNAS = 128, 1024
-# Arguments of the library whose flags are spelt otherwise.
-FLAGS = {
-    "n_antennas": "antennas",
-    "n_pilots": "pilots",
-    "n_uplink": "uplink",
-    "n_downlink": "downlink",
-    "n_subcarriers": "subcarriers",
-}
 
 
 class Typed(argparse.Action):
@@ -108,22 +98,6 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-@contextlib.contextmanager
-def naming_flags(arguments: argparse.Namespace) -> Iterator[None]:
-    """An error about one of the library's arguments gets the flag that set it in front."""
-    try:
-        yield
-    except InputError as error:
-        text = str(error)
-        for name in re.findall(
-            r"(?:^|[,:] |has |but |at |'s )(\w+) (?:is|are|has|names|needs|=) ", text
-        ):
-            name = FLAGS.get(name, name)
-            if getattr(arguments, name, None) is not None and flag(name) not in text:
-                raise InputError(f"{flag(name)}: {text}") from None
-        raise
-
-
 def load_files(arguments: argparse.Namespace, channels: Sequence[str]) -> dict[str, Replayed]:
     """Those of ``channels`` that are no built-in model."""
     names = [name for name in channels if name not in BUILT_IN]
@@ -175,7 +149,7 @@ def ofdm_from_options(
 ) -> Ofdm | None:
     """``usual`` has arguments of ``fitting_ofdm`` for the flags that were not given."""
     names = "fft_size", "cp_len", "n_subcarriers", "sample_rate", "wideband"
-    given = {name: getattr(arguments, FLAGS.get(name, name)) for name in names}
+    given = {name: getattr(arguments, name.removeprefix("n_")) for name in names}
     given = {name: value for name, value in given.items() if value is not None}
     if "sample_rate" in given:
         checks.level("--sample-rate", given["sample_rate"])

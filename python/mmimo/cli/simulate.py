@@ -60,8 +60,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with link_options.naming_flags(arguments):
-        _simulate(arguments)
+    _simulate(arguments)
 
 
 def _simulate(arguments: argparse.Namespace) -> None:

@@ -79,8 +79,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    with link_options.naming_flags(arguments):
-        _sweep(arguments)
+    _sweep(arguments)
 
 
 def _sweep(arguments: argparse.Namespace) -> None:

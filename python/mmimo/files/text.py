@@ -2,6 +2,8 @@
 
 import codecs
 import os
+import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 from mmimo.core import checks
@@ -52,6 +54,16 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, bool]:
             raise InputError(f"it is not {known} text: {error}") from None
     # Byte by byte, since a file that two editors have saved holds both encodings.
     return content.decode(errors="surrogateescape").translate(_WINDOWS).rstrip("\x1a"), True
+
+
+def warn_of_guessed_names(file: str, names: Iterable[str] | None) -> None:
+    """For a file whose encoding ``decode`` had to guess."""
+    if doubtful := [name for name in names or () if not name.isascii()]:
+        warnings.warn(
+            f"{file} is not Unicode and is read as Windows-1252; if names such as "
+            f"{checks.shown(doubtful[0])} look wrong, give --encoding or save it as UTF-8",
+            stacklevel=3,
+        )
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

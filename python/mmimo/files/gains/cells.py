@@ -16,6 +16,8 @@ _PLAIN = {
     "comma": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d*)?"),
 }
 _SPOILT = re.compile(r"[-+]?(?:[.,]?\d\S*|nan|inf|infinity)|n/?a|null|none|\?|#\S+[!?]|#n/a")
+# Letters that are typed or scanned for digits, and marks that stray before a number.
+_LOOK_ALIKES = str.maketrans("oli|\u043e\u03bf", "011100", "~`<>*_\u2248\u00b4")
 _DATE_OR_TIME = re.compile(r"\d+([-/.:])\d+\1\d+\S*|\d+:\d+")
 
 
@@ -37,6 +39,8 @@ def stands_for_number(cell: str) -> bool:
     if len(cell) > _MAX_LENGTH:
         return False
     text = _clean(cell)
+    if re.search(r"\d", text) and re.search("[.,]", text):
+        text = text.translate(_LOOK_ALIKES)
     return is_number(cell) or bool(_SPOILT.fullmatch(text) and not _DATE_OR_TIME.fullmatch(text))
 
 

@@ -44,7 +44,7 @@ def columns_of_text(text: str, decimal: str | None) -> tuple[list[Column], str |
     if any(map(role, titles)) and not above[-1].comment:
         start = next(row for row in rows if row.line > above[-1].line)
     elif not any(map(role, titles)):
-        _warn_of_lost_user([row for row in rows if row.line == start.line - 1], start)
+        _look_for_lost_user([row for row in rows if row.line < start.line][-1:], start)
     body = [row for row in rows if row.line >= start.line and not row.comment]
     body = [row for row in body if not (above and row.cells == above[-1].cells)]
     note = _unit_note([row for row in rows if row.line < start.line])
@@ -70,11 +70,18 @@ def _is_damaged_user(row: Row) -> bool:
     return not any(role(cell) or is_unit(cell) for cell in row.cells[1:] if cell)
 
 
-def _warn_of_lost_user(before: list[Row], start: Row) -> None:
-    """With no header, a first user whose gain is missing looks like a title."""
+def _look_for_lost_user(before: list[Row], start: Row) -> None:
+    """With no header, a first user whose gain is missing or mistyped looks like a title."""
     for row in before:
-        alike = len(row.cells) == len(start.cells) > 1 and not row.comment
-        if alike and (not row.cells[-1] or re.search(r"\d[.,]\d", row.cells[-1])):
+        alone = len(start.cells) == 1
+        last = row.text if alone else row.cells[-1]
+        if row.comment or is_unit(last) or not (alone or len(row.cells) == len(start.cells)):
+            continue
+        if re.search(r"\d[.,]|[.,]\d", last) and len(last.split()) == 1 and len(last) < 12:
+            raise InputError(
+                f"line {row.line}: {shown(last)} is not a number; if it is a title, put # before it"
+            )
+        if alone or not last or re.search(r"\d", last):
             warnings.warn(f"line {row.line}, {shown(row.text)}, is taken for a title", stacklevel=5)
 
 

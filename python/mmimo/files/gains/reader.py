@@ -16,7 +16,7 @@ from mmimo.files.gains.from_json import columns_of_json
 from mmimo.files.gains.from_text import columns_of_text
 from mmimo.files.npy import NPY_MAGIC, ZIP_MAGIC
 from mmimo.files.strict_json import parse_json
-from mmimo.files.text import decode, path_name, read_bytes
+from mmimo.files.text import decode, path_name, read_bytes, warn_of_guessed_names
 
 MAX_GAIN_FILE_BYTES = 2 << 20
 DECIMALS = ("point", "comma")
@@ -72,9 +72,8 @@ def load_gains(
         )
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
-    if guessed and not "".join(table.names or ()).isascii():
-        advice = "if the names look wrong, give --encoding"
-        warnings.warn(f"{name} is not Unicode and is read as Windows-1252; {advice}", stacklevel=2)
+    if guessed:
+        warn_of_guessed_names(name, table.names)
     return table
 
 

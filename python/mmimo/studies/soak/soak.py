@@ -57,7 +57,9 @@ class Soak(gr.top_block):
     def endure(self) -> dict[str, Any]:
         """Memory is the most that is held in the second quarter of the frames, and in the last."""
         memory, moved = np.zeros(5), time.monotonic()
-        with tqdm(total=self._n_frames, desc="soaking", unit=" frames", leave=False) as bar:
+        with tqdm(
+            total=self._n_frames, desc="soaking", unit=" frames", leave=False, disable=None
+        ) as bar:
 
             def watch() -> None:
                 nonlocal moved
@@ -85,7 +87,7 @@ class Soak(gr.top_block):
         """Stops at random moments, some before the first frame."""
         frames = wrong = 0
         slowest = 0.0
-        for _ in tqdm(range(times), desc="restarting", leave=False):
+        for _ in tqdm(range(times), desc="restarting", leave=False, disable=None):
             self.start()
             time.sleep(self._rng.uniform(0, 0.5) ** 2)
             start = time.monotonic()
