@@ -20,6 +20,7 @@ from mmimo.replay.figures import Figures
 from mmimo.replay.framing import Frames, Framing, read_parts
 from mmimo.replay.schedule import StoredSchedule
 from mmimo.setting import check_antennas
+from mmimo.waveform.delay_taps import dense
 from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_timing import Found, retuned_frames
 from mmimo.waveform.noise import quiet_span
@@ -120,7 +121,7 @@ class estimate_recording:
                 indices = np.arange(count, dtype=np.uint64) + np.uint64(first)
                 self.position = position = position + count * frame.n_samples
                 self.n_plan_changes = schedule.n_changes
-                h = found.h.reshape(count, *self.shape)
+                h = dense(found.h).reshape(count, *self.shape)
                 yield Batch(indices, h, found.error_var.reshape(*h.shape[:-2], -1))
                 first, left = first + count, left - count
         if monitor.n_checks < CHECKS_TO_RAISE:  # too short a recording for a second opinion
