@@ -52,6 +52,9 @@ inputs:
 - id: ack
   domain: message
   optional: true
+- id: arrivals
+  domain: message
+  optional: true
 
 outputs:
 - label: Y
@@ -97,6 +100,7 @@ documentation: |-
   Patience: after this, a user that does not answer is left out until it does.
 
   ack: from every user's injector.
+  arrivals: from the status of a Frame Gatherer that has the plan. Users' timing is then corrected.
   plan: to every injector, and to every block of the station that has a plan input.
 
 file_format: 1

@@ -28,6 +28,11 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: plan
+  label: Plan (to measure arrivals)
+  dtype: raw
+  default: None
+  hide: part
 - id: one_wire
   label: Ports
   dtype: enum
@@ -43,6 +48,10 @@ inputs:
   dtype: complex
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
+- id: plan
+  domain: message
+  hide: ${ plan is None }
+  optional: true
 
 outputs:
 - label: Y
@@ -77,7 +86,7 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None, one_wire=${one_wire.argument})
+  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None, plan=${plan}, one_wire=${one_wire.argument})
 
 documentation: |-
   Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in. A lost frame gives no items, and the next item has a frame_index tag. With OFDM the FFT window follows the measured delays, and each port's fraction of a sample is removed.
@@ -85,12 +94,13 @@ documentation: |-
   Timing: with First sample, the first sample starts frame 0. With Radio clock, frame f starts at device time f * n_samples / rate, by each port's own rx_time tags. With Preamble, frames are found by correlation.
   Full scale: frames that reach it are reported as clipped, and passed on. A USRP's is 1.
   Sample rate: for streams that have rx_time tags but no rx_rate.
+  Plan: with one, each user's arrival is measured. Connect the plan input if plans change.
 
   Y: the received pilots, (M, N) for each frame and subcarrier.
   data: the received uplink data, (M, T).
   noise: the noise variance, linear, measured in the guard or the empty subcarriers. Connect data too, if only to a Null Sink.
   quiet: the samples that the noise is from, (M, L), and of those at most the last 2,048.
-  status: lost frames, clipping, NaN, stalled and silent ports, retunes.
+  status: lost frames, clipping, NaN, stalled and silent ports, retunes, arrivals.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 

@@ -115,7 +115,7 @@ asserts:
 - ${ n_frames >= 0 }
 - ${ first_frame >= 0 }
 - ${ not burst or (sample_rate > 0 and start_time >= 0 and 0 < lead <= 10) }
-- ${ abs(timing_advance) < frame.n_samples }
+- ${ abs(timing_advance) <= max(frame.n_samples - 1, 512) }
 
 templates:
     imports: from gnuradio import mmimo

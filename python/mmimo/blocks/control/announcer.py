@@ -7,6 +7,7 @@ import pmt
 
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.messages import from_message
+from mmimo.blocks.control.timing_corrections import TimingCorrections
 from mmimo.blocks.streams.plan_follower import plan_message
 from mmimo.core import checks
 from mmimo.core.checks import InputError
@@ -44,6 +45,7 @@ class Announcer:
         self._repeat = checks.integer("repeat", repeat, 1, MAX_FRAMES)
         self._patience = checks.integer("patience", patience, 1, MAX_FRAMES)
         self._handle = block.listen("ack", self._receive)
+        self._handle_arrival = block.listen("arrivals", self._receive_arrival)
         block.gateway.message_port_register_out(PLAN)
         self.begin()
 
@@ -52,6 +54,7 @@ class Announcer:
         self.wanted = self._initial.active.copy()
         self.absent = np.zeros_like(self.wanted)
         self.answered = False
+        self._corrections = TimingCorrections(self._initial.n_users)
         self._missing_since: dict[int, int] = {}
         self._roll_call: RollCall | None = None
         self._now = 0
@@ -85,6 +88,7 @@ class Announcer:
     def advance(self, first: int, count: int) -> tuple[int, bool]:
         """As ``Schedule.advance``, after what is due at frame ``first``."""
         self._block.drain("ack", self._handle)
+        self._block.drain("arrivals", self._handle_arrival)
         schedule = self.schedule
         if schedule.announced_at is not None and first < schedule.announced_at:
             raise InputError(
@@ -101,7 +105,16 @@ class Announcer:
         return count, confirmed
 
     def _announce(self, now: int) -> None:
-        self._block.gateway.message_port_pub(PLAN, plan_message(*self.schedule.announcement(now)))
+        corrections = self._corrections.wanted if self._corrections.in_use else None
+        message = plan_message(*self.schedule.announcement(now), timing_corrections=corrections)
+        self._block.gateway.message_port_pub(PLAN, message)
+
+    def _receive_arrival(self, message: Any) -> None:
+        if (user := self._corrections.measured(from_message(message))) is not None:
+            correction = int(self._corrections.wanted[user])
+            text = "asked a user to correct its timing"
+            self._block.report("retimed", "info", text, user=user, timing_correction=correction)
+            self._announce(self._now)
 
     def _watch_missing(self, now: int) -> None:
         missing = self.schedule.present.missing
@@ -130,6 +143,7 @@ class Announcer:
         self.schedule.acknowledge(
             user, plan_id if isinstance(plan_id, str) else None, since, next_frame
         )
+        self._corrections.acknowledge(user, next_frame, fields)
         self.answered = True
         if self.absent[user] and since is not None:
             self.absent[user] = False

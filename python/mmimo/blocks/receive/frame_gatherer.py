@@ -10,9 +10,11 @@ from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.blocks.streams.frame_ports import gathered_ports
 from mmimo.blocks.streams.frames import RETUNE, FrameTagger
 from mmimo.blocks.streams.port_clocks import PortClocks
+from mmimo.blocks.streams.timing_watch import TimingWatch
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
 from mmimo.setting import check_antennas
 from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_finder import FrameFinder
@@ -35,6 +37,7 @@ class frame_gatherer(Block):
             f * n_samples / rate, by each port's own ``rx_time``. "preamble": found by correlation.
         full_scale: frames that reach it are reported as clipped, and passed on.
         sample_rate: in Hz, for streams that have ``rx_time`` but no ``rx_rate``.
+        plan: with it, and its changes on the input ``plan``, each user's arrival is measured.
     """
 
     patience_seconds = 1.0
@@ -47,6 +50,7 @@ class frame_gatherer(Block):
         *,
         full_scale: float | None = None,
         sample_rate: float | None = None,
+        plan: PilotPlan | None = None,
         one_wire: OneWire = False,
     ) -> None:
         n_antennas = check_antennas(n_antennas, frame)
@@ -57,15 +61,22 @@ class frame_gatherer(Block):
         self._frame, self._n_antennas, self._mode = frame, n_antennas, timing
         self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
         self._rate = None if sample_rate is None else checks.level("sample_rate", sample_rate)
+        self._watch = TimingWatch(self, frame, n_antennas, timing, plan)
         self.reserve_input(max(samples_per_buffer(n_antennas) // 2, 2 * frame.n_samples))
         self.reserve_output(frames_per_buffer(outputs[:1]), ports=[0])
         self.reserve_output(frames_per_buffer(outputs), ports=range(1, len(outputs)))
+
+    @property
+    def arrivals(self) -> dict[int, float]:
+        """The latest delay of each user that is heard, in samples."""
+        return self._watch.arrivals
 
     def begin(self) -> None:
         frame, n_outputs = self._frame, self.connected_outputs()
         self._clocks = PortClocks(self, self._n_antennas, TIME_TAGS[self._mode], self._rate)
         self._health = PortHealth(self, self._n_antennas, self._full_scale)
-        self._finder = FrameFinder(frame, self._n_antennas, self._mode, self._report_lock)
+        self._finder = FrameFinder(frame, self._n_antennas, self._mode, self._watch.report_lock)
+        self._watch.begin()
         self._taggers = [FrameTagger(self.gateway, port) for port in range(n_outputs)]
         spans = self._later_spans(0) + self._later_spans(frame.cp_len)
         self._rest_begin = min((span[0] for span in spans), default=0)
@@ -113,6 +124,7 @@ class frame_gatherer(Block):
                 self._report_lost(self._expected, first - self._expected)
             self._expected = first + count
             self._write_pilots(placed)
+            self._watch.note(placed.found, self._clocks)
             last = start + (count - 1) * self._frame.n_samples
             if self._clocks.hi < last + self._rest_end:
                 count -= 1
@@ -126,13 +138,14 @@ class frame_gatherer(Block):
         if self._waiting is not None:
             start = self._waiting.found.start
             begin, end = min(begin, start + self._rest_begin), start + self._rest_end
-        moved = self._clocks.release(begin, end)
+        moved = self._clocks.release(self._watch.watch(self._clocks, begin), end)
         if self._clocks.restarted:
             self._clocks.restarted = False
             self.report(
                 "time_reversed", "warning", "rx_time ran backwards; frame indices follow it"
             )
             self._finder.timing.restart()
+            self._watch.restart()
             self._clocks.retunes[:] = [self._clocks.lo]
             if self._waiting is not None:
                 self._report_lost(self._waiting.found.first, 1)
@@ -164,6 +177,7 @@ class frame_gatherer(Block):
             offset = self.gateway.nitems_written(0) + done + index - found.first
             self.gateway.add_item_tag(0, offset, RETUNE, pmt.PMT_T)
             self.report("retune", "info", "a radio was retuned", frame_index=index)
+            self._watch.restart()
 
     def _write_rest(self, placed: Placed) -> None:
         found, done = placed.found, self._written[1]
@@ -184,9 +198,3 @@ class frame_gatherer(Block):
     def _report_lost(self, first: int, count: int) -> None:
         text = "frames were lost to a gap in the samples or a missed preamble"
         self.report("lost_frames", "warning", text, frame_index=first, count=count)
-
-    def _report_lock(self, locked: bool) -> None:
-        if locked:
-            self.report("locked", "info", "found the preamble")
-        else:
-            self.report("lock_lost", "warning", "lost the preamble, and is searching for it")

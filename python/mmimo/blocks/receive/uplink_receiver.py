@@ -75,6 +75,7 @@ class uplink_receiver(Hierarchy):
             full_scale=full_scale,
             sample_rate=sample_rate,
             one_wire=one_wire,
+            plan=plan,
         )
         channel, sinr = channel_port(frame, n_antennas, n_users), Port((n_users,), np.float32)
         extras = [sinr, channel, variance_port(frame, n_users), channel, sinr]
@@ -102,13 +103,14 @@ class uplink_receiver(Hierarchy):
             if silent_span(frame):
                 self.connect((gatherer, 2), (self.controller, 1))
             self.share_status(self.controller)
+            self.msg_connect(gatherer, "status", self.controller, "arrivals")
             self.share_input("ack", self.controller)
             self.message_port_register_hier_out("plan")
-            for follower in (receiving, self):
+            for follower in (gatherer, receiving, self):
                 self.msg_connect(self.controller, "plan", follower, "plan")
         else:
             self.connect(gatherer, receiving)
-            self.share_input("plan", receiving)
+            self.share_input("plan", gatherer, receiving)
 
     def set_estimator(self, method: str) -> None:
         self._receiver.set_estimator(method)

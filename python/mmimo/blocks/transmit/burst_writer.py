@@ -1,6 +1,7 @@
 """The output side of every transmitter: continuous frames, or timed bursts for gr-uhd's sink."""
 
 import math
+from bisect import bisect_left
 from fractions import Fraction
 
 import numpy as np
@@ -15,11 +16,17 @@ from mmimo.blocks.transmit.radio_errors import count_radio_errors
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.frame import FrameFormat
+from mmimo.waveform.excerpts import REACH
 
 PACKET_LEN, TX_TIME = pmt.intern("packet_len"), pmt.intern("tx_time")
 # An X3xx or N3xx clears its interpolation filters at a burst's end (duc.v in UHD), and what they
 # still hold never leaves: an estimated 20 samples. This is three times that.
 PAD_SAMPLES = 64
+
+
+def most_advance(frame: FrameFormat) -> int:
+    """Up to a frame; or, as frames can be shorter than a radio's filters, what is measured."""
+    return max(frame.n_samples - 1, 2 * REACH)
 
 
 class BurstWriter:
@@ -64,8 +71,8 @@ class BurstWriter:
         if self.burst and sample_rate is None:
             raise InputError("burst is True, but there is no sample_rate to time the bursts by")
         self.rate = 0.0 if sample_rate is None else checks.level("sample_rate", sample_rate)
-        most = frame.n_samples - 1
-        self._advance = checks.integer("timing_advance", timing_advance, -most, most)
+        self._most_advance = most = most_advance(frame)
+        self._own_advance = checks.integer("timing_advance", timing_advance, -most, most)
         self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
         self._padding = 0
         if checks.flag("pad_bursts", pad_bursts):
@@ -81,6 +88,15 @@ class BurstWriter:
     def begin(self) -> None:
         self._samples = SampleWriter(self._block.gateway, self._n_ports)
         self._expected: int | None = None
+        self._advance = self._surplus = self._own_advance  # a stream has yet to lose the surplus
+        self._last_end: int | None = None
+
+    def correct_timing(self, correction: int) -> None:
+        """From the next frame on, the advance is the constructor's plus ``correction``."""
+        most = self._most_advance
+        advance = min(max(self._own_advance + correction, -most), most)
+        self._surplus += advance - self._advance
+        self._advance = advance
 
     @property
     def pending(self) -> int:
@@ -104,7 +120,13 @@ class BurstWriter:
             return
         begin, end = self._span
         ticks = [(first + f) * self._period + begin - self._advance for f in range(len(frames))]
-        self.queue_bursts(first, ticks, frames[..., begin:end])
+        if self._surplus > 0 and self._last_end is not None:
+            # A larger advance must not put a burst before the end of the last.
+            overlapping = bisect_left(ticks, self._last_end)
+            first, ticks, frames = first + overlapping, ticks[overlapping:], frames[overlapping:]
+        if ticks:
+            self.queue_bursts(first, ticks, frames[..., begin:end])
+            self._surplus, self._last_end = 0, ticks[-1] + self.length
 
     def queue_bursts(self, first: int, ticks: list[int], bursts: np.ndarray) -> None:
         """``bursts`` is (F, n_ports, length), and each leaves at its own tick."""
@@ -146,12 +168,15 @@ class BurstWriter:
         return np.clip(parts, -self._full_scale, self._full_scale).view(np.complex64)
 
     def _queue_whole(self, first: int, frames: np.ndarray) -> None:
-        if self._expected is None and self._advance < 0:
-            self.queue_samples(np.zeros((self._n_ports, -self._advance), np.complex64))
-        elif self._expected is None and self._advance:
-            self.queue_samples(frames[0, :, self._advance :].copy())
+        if self._surplus < 0:
+            self.queue_samples(np.zeros((self._n_ports, -self._surplus), np.complex64))
+            self._surplus, self._expected = 0, None
+        while self._surplus and len(frames):
+            if self._surplus < self._period:
+                self.queue_samples(frames[0, :, self._surplus :].copy())
+            self._surplus = max(self._surplus - self._period, 0)
             first, frames = first + 1, frames[1:]
-            self._expected = -1  # the tag waits for the first whole frame
+            self._expected = None  # the tag waits for the first whole frame
         if len(frames):
             if first != self._expected:
                 self._samples.tag(FRAME_INDEX, pmt.from_uint64(first))

@@ -24,7 +24,7 @@ class pilot_injector(UserBlock):
         start_time: no burst leaves before this device time, in seconds.
         clock: a function that gives the radio's time in seconds. Bursts then start from that time,
             and are made ``lead`` seconds before they leave.
-        timing_advance: whole samples by which to send early.
+        timing_advance: whole samples by which to send early. A station's controller adds its own.
         full_scale: scales the samples down to stay within it, by the same factor for all users.
         wait_for_plan: stay silent until a plan arrives on ``plan``. A user that joins a running
             station must, as the plan that it starts with may be out of date.
@@ -98,6 +98,7 @@ class pilot_injector(UserBlock):
         while count:
             first = self._schedule.next
             frames = self.make_frames(first, count, self._writer.length, self._schedule.n_left)
+            self._writer.correct_timing(self._plans.timing_correction)
             self._writer.queue(first, frames[:, None])
             self._schedule.made(len(frames))
             count -= len(frames)

@@ -7,6 +7,7 @@ from mmimo.blocks.base.buffers import SAMPLE_BUFFER_ITEMS, Work
 from mmimo.blocks.streams.port_clocks import PortClocks
 from mmimo.blocks.transmit.aligned_frames import AlignedFrames
 from mmimo.blocks.transmit.beacon_lock import BeaconLock
+from mmimo.blocks.transmit.burst_writer import most_advance
 from mmimo.blocks.transmit.frame_schedule import MAX_LEAD_SECONDS
 from mmimo.blocks.transmit.synced_sender import SyncedSender
 from mmimo.blocks.transmit.user_block import UserBlock
@@ -65,7 +66,8 @@ class synced_injector(UserBlock):
         super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan, listens=True)
         rate = self._rate = checks.level("sample_rate", sample_rate)
         period = frame.n_samples
-        advance = checks.number("timing_advance", timing_advance, 1 - period, period - 1)
+        most = most_advance(frame)
+        advance = checks.number("timing_advance", timing_advance, -most, most)
         lead = checks.number("lead", lead, 1e-6, MAX_LEAD_SECONDS)
         self._lead = math.ceil((lead * rate + frame.downlink_start + max(advance, 0)) / period)
         self._n_frames = checks.integer("n_frames", n_frames, 0, MAX_FRAME_INDEX) or MAX_FRAME_INDEX
@@ -167,7 +169,9 @@ class synced_injector(UserBlock):
             self._owed, self._left = range(0), 0
         if count := self.feed.offer(len(self._owed)):
             frames = self.make_frames(self._owed.start, count, self._frame.uplink_end, self._left)
-            if self._plans.plan.active[self._user]:
-                self._sender.send(tracker, self._owed.start, frames)
+            self._sender.correct_timing(self._plans.timing_correction)
+            free = self._sender.still_free(tracker, self._owed[: len(frames)])
+            if free and self._plans.plan.active[self._user]:
+                self._sender.send(tracker, free.start, frames[-len(free) :])
             self._owed, self._left = self._owed[len(frames) :], self._left - len(frames)
         return bool(count) or not self._owed

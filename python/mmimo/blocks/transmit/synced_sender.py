@@ -27,7 +27,7 @@ class SyncedSender(BurstWriter):
         # The filter's tails reach into the guards.
         self._tail = max(min(frame.guard * frame.symbol_samples // 2, HALF_WIDTH), MIN_TAIL)
         self._burst_length = frame.uplink_end + 2 * self._tail
-        self._offset = -advance
+        self._beacon_advance = advance
         span = (0, self._burst_length)
         super().__init__(
             block,
@@ -43,6 +43,11 @@ class SyncedSender(BurstWriter):
     def begin(self) -> None:
         super().begin()
         self.forget_time()
+
+    @property
+    def _offset(self) -> float:
+        """From the frame's start as the beacon shows it. The writer's advance is the correction."""
+        return -self._beacon_advance - self._advance
 
     def forget_time(self) -> None:
         self._free_from = 0

@@ -1,0 +1,286 @@
+"""When each user's pilots arrive, also far outside the prefix.
+
+Each user's pilots are correlated with the samples at every delay. That alone misleads: at another
+delay, one user's code or cyclic shift looks like another's. So all users are first put at the
+delay that suits them best together, and cancelled there. A user is moved only if, with the others
+cancelled, another delay explains clearly more, and nothing of it is left where it belongs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+from mmimo.waveform.excerpts import ExcerptLayout, Known
+
+FALSE_ALARMS = 1e-7  # for one user at one delay
+# At the others' delay a user is expected, and a peak of this much over the floor will do.
+EXPECTED_PEAK = 2.5
+# Another delay must explain this much more. Shifts that do not hop differ only at a symbol's ends.
+CLEARLY_MORE, CLEARLY_MORE_WITHOUT_HOPS = 1.1, 2.0
+# Cancelling is not exact. A peak counts only if this share of it outlasts the others' cancelling.
+OUTLASTS = 0.25
+# Taps this far under a user's strongest are not cancelled, so no user is moved to a weaker peak.
+MOST_TAPS, WEAKEST_TAP = 24, 0.01
+DYNAMIC_RANGE = 1e-3
+SWEEPS = 3
+
+
+class Arrival(NamedTuple):
+    """A user's strongest path, ``delay`` samples late. ``outside`` if the receiver loses by that.
+
+    ``advance`` is what to add to the user's ``timing_advance``, to put it where it does best.
+    """
+
+    user: int
+    delay: float
+    advance: int
+    outside: bool
+
+
+def usable_delays(frame: FrameFormat) -> tuple[int, int]:
+    """The prefix, and a little before it, where the FFT window follows."""
+    return -min(max(frame.cp_len // 4, 2), frame.cp_len), frame.cp_len
+
+
+def best_delay(plan: PilotPlan, frame: FrameFormat, user: int) -> float:
+    """Where a wideband plan expects the strongest path; else with room for weaker ones before."""
+    if plan.band is None:
+        return frame.cp_len // 4
+    return float(np.clip(plan.band.delays[plan.band.profiles[user].argmax()], 0, frame.cp_len))
+
+
+def find_arrivals(
+    plan: PilotPlan,
+    layout: ExcerptLayout,
+    first: int,
+    samples: np.ndarray,
+    users: list[int],
+) -> list[Arrival]:
+    """The arrivals of those ``users`` that are heard.
+
+    Args:
+        first: the index of the first frame that is measured.
+        samples: the layout's ``pieces``, joined; (antennas, any). A few antennas are enough.
+    """
+    frame = layout.frame
+    delays = _Search(plan, layout, first, layout.excerpts(samples), users).delays()
+    earliest, latest = usable_delays(frame)
+    # The FFT window cannot follow an early user further than the latest one allows.
+    last = max((delay for delay in delays.values() if round(delay) <= latest), default=0.0)
+    earliest = max(earliest, min(round(last) - frame.cp_len, 0))
+    return [
+        Arrival(
+            user,
+            round(delay, 1),
+            round(delay - best_delay(plan, frame, user)),
+            not earliest - 0.6 <= delay <= latest + 0.6,
+        )
+        for user, delay in sorted(delays.items())
+    ]
+
+
+class _Correlator:
+    """Finds one known signal in excerpts of shape (E, M, length)."""
+
+    def __init__(self, known: Known, layout: ExcerptLayout) -> None:
+        self._length, self._n_delays = layout.length, len(layout.delays)
+        scale = 1 / np.linalg.norm(known.own, axis=1, keepdims=True)
+        size = scipy.fft.next_fast_len(layout.length, real=True)
+        self._spectrum = scipy.fft.fft(known.own * scale, size)[:, None]
+        self._start = min(known.start, self._n_delays)
+        self._around = (
+            known.around[:, known.start - self._start : known.start + layout.length] * scale
+        )
+
+    def correlate(self, samples: np.ndarray) -> np.ndarray:
+        """(E, M, delays)."""
+        products = scipy.fft.fft(samples, self._spectrum.shape[2])
+        products *= self._spectrum.conj()
+        return scipy.fft.ifft(products, overwrite_x=True)[..., : self._n_delays]
+
+    def fit(self, correlations: np.ndarray, places: np.ndarray) -> np.ndarray:
+        """The least-squares taps at those places among the delays, (E, M, places)."""
+        own = scipy.fft.ifft(abs(self._spectrum[:, 0]) ** 2)
+        gram = own[:, places[:, None] - places] + 1e-4 * np.eye(len(places))
+        return np.linalg.solve(gram, correlations[..., places].swapaxes(1, 2)).swapaxes(1, 2)
+
+    def received(self, places: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        """The signal through those taps, (E, M, length)."""
+        padded = np.pad(self._around, [(0, 0), (self._n_delays - self._start, self._length)])
+        delayed = sliding_window_view(padded, self._length, axis=1)[:, self._n_delays - places]
+        return taps.astype(np.complex64) @ delayed
+
+
+class _Search:
+    """A place is an index into ``layout.delays``. A profile is the power at each place."""
+
+    def __init__(
+        self,
+        plan: PilotPlan,
+        layout: ExcerptLayout,
+        first: int,
+        excerpts: np.ndarray,
+        users: list[int],
+    ) -> None:
+        self._layout, frame, self._delays = layout, layout.frame, layout.delays
+        self._rest = _levelled(excerpts, frame)  # what is not yet explained
+        self._correlators = {k: _Correlator(layout.pilots(plan, k, first), layout) for k in users}
+        earliest, latest = usable_delays(frame)
+        self._usable = (self._delays >= earliest) & (self._delays <= latest)
+        # One user's paths lie this near its strongest, and nearer than another user's shift.
+        self._spread, self._clearly_more = frame.cp_len, CLEARLY_MORE
+        if plan.wideband:
+            per_code = -(-int(plan.active.sum()) // plan.n_pilots)
+            self._spread = min(frame.cp_len, (frame.fft_size or 0) // (2 * per_code))
+            if per_code > 1 and not plan.hopping:
+                self._clearly_more = CLEARLY_MORE_WITHOUT_HOPS
+        # The lower median of the excerpts is taken. To noise each adds an exponential variable.
+        above = len(excerpts) // 2 + 1
+        self._threshold = math.log(math.comb(len(excerpts), above) / FALSE_ALARMS) / above
+        self._fits: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        if frame.preamble:
+            preamble = _Correlator(layout.preambles(first), layout)
+            correlations = preamble.correlate(self._rest)
+            places = _strongest(_profile(correlations), np.arange(len(self._delays)))
+            self._rest -= preamble.received(places, preamble.fit(correlations, places))
+
+    def delays(self) -> dict[int, float]:
+        floor = self._floor()
+        raw = {user: _profile(c.correlate(self._rest)) for user, c in self._correlators.items()}
+        heard = np.max(list(raw.values()), axis=0) > self._threshold * floor
+        if not heard.any():
+            return {}
+        peaks = {user: int(profile.argmax()) for user, profile in raw.items()}
+        if all(self._is_plain(raw[user], place, floor) for user, place in peaks.items()):
+            return {user: self._refined(raw[user], place) for user, place in peaks.items()}
+        together = np.sum(list(raw.values()), axis=0)
+        common = _peak(together, self._usable)
+        if (better := heard & (together > together[common] + self._threshold * floor)).any():
+            common = _peak(together, better)
+        return self._separate(raw, floor, common)
+
+    def _separate(
+        self, raw: dict[int, np.ndarray], floor: np.ndarray, common: int
+    ) -> dict[int, float]:
+        """From the users' ``raw`` profiles and their ``floor``, before anything is cancelled."""
+        distance = abs(np.arange(len(floor)) - common)
+        places = {user: _peak(profile, distance <= self._spread) for user, profile in raw.items()}
+        strongest = max(profile.max() for profile in raw.values())
+        least = strongest * np.where(distance <= self._spread, DYNAMIC_RANGE, WEAKEST_TAP)
+        margin = self._threshold * floor
+        for user in sorted(raw, key=lambda user: -raw[user][places[user]]):
+            limit = np.maximum(least, OUTLASTS * raw[user])
+            # Codes a symbol late look almost like other codes, whose users would take the rest.
+            peak, start = int(raw[user].argmax()), places[user]
+            if raw[user][peak] > self._clearly_more * raw[user][start] + margin[peak]:
+                profile = _profile(self._correlators[user].correlate(self._rest))
+                start = peak if profile[peak] > max(limit[peak], profile[start] / 2) else start
+            places[user] = self._move(user, start, limit, margin)[0]
+        profiles: dict[int, np.ndarray] = {}
+        for _ in range(SWEEPS):
+            margin, before = self._threshold * self._floor(), dict(places)
+            limits = {user: np.max([margin, least, OUTLASTS * raw[user]], axis=0) for user in raw}
+            for user in sorted(raw, key=lambda user: -raw[user].max()):
+                places[user], profiles[user] = self._move(user, places[user], limits[user], margin)
+            if places == before:
+                break
+
+        found = {}
+        for user, place in places.items():
+            profile = profiles[user]
+            if profile[place] <= limits[user][place]:  # users with one code cancel each other
+                profile, place = raw[user], _peak(raw[user], distance <= min(self._spread, 1))
+                if profile[place] <= max(EXPECTED_PEAK * floor[place], least[place]):
+                    continue
+            if not self._usable[place]:
+                left = _profile(self._correlators[user].correlate(self._rest))
+                if (there := self._usable & (left > limits[user])).any():
+                    profile, place = left, _peak(left, there)
+                elif (
+                    self._usable[common]
+                    and (left > np.maximum(limits[user], OUTLASTS * profile[place])).any()
+                ):
+                    continue  # data that repeats looks like pilots at many delays
+            found[user] = self._refined(profile, place)
+        return found
+
+    def _is_plain(self, profile: np.ndarray, place: int, floor: np.ndarray) -> bool:
+        """Whether a peak is usable, and too far over all others to be another user's."""
+        apart = abs(np.arange(len(profile)) - place) > self._spread
+        rival = profile[apart & self._usable].max(initial=0)
+        return self._usable[place] and profile[place] > max(
+            self._threshold * floor[place], 2 * rival
+        )
+
+    def _move(
+        self, user: int, place: int, limit: np.ndarray, margin: np.ndarray
+    ) -> tuple[int, np.ndarray]:
+        """Cancels a user at ``place``, or where it fits clearly better. Returns its profile too."""
+        correlator = self._correlators[user]
+        if user in self._fits:
+            self._rest += correlator.received(*self._fits[user])
+        correlations = correlator.correlate(self._rest)
+        profile = _profile(correlations)
+        if (
+            better := profile > np.maximum(limit, self._clearly_more * profile[place] + margin)
+        ).any():
+            place = _peak(profile, better)
+        self._cancel(user, correlations, place)
+        return place, profile
+
+    def _cancel(self, user: int, correlations: np.ndarray, place: int) -> None:
+        profile, correlator = _profile(correlations), self._correlators[user]
+        near = np.arange(max(place - self._spread, 0), min(place + self._spread + 1, len(profile)))
+        places = _strongest(profile, near)
+        self._fits[user] = places, correlator.fit(correlations, places)
+        self._rest -= correlator.received(*self._fits[user])
+
+    def _floor(self) -> np.ndarray:
+        """The profile that random samples of the rest's power would give."""
+        layout, frame = self._layout, self._layout.frame
+        power = (abs(self._rest) ** 2).mean(axis=(0, 1), dtype=float)
+        running = np.r_[0, np.cumsum(power)]
+        starts = np.add.outer(
+            layout.stride * np.arange(layout.n_frames), np.arange(len(self._delays))
+        )
+        energies = running[starts + frame.uplink_start] - running[starts + frame.pilot_start]
+        occupancy = frame.n_carriers / (frame.fft_size or 1)
+        return energies.mean(axis=0) / (frame.uplink_start - frame.pilot_start) / occupancy + 1e-12
+
+    def _refined(self, profile: np.ndarray, place: int) -> float:
+        """With OFDM, the top of the parabola through the peak's amplitudes."""
+        delay = float(self._delays[place])
+        if self._layout.frame.fft_size is None or not 0 < place < len(profile) - 1:
+            return delay
+        before, peak, after = np.sqrt(profile[place - 1 : place + 2])
+        curvature = max(2 * peak - before - after, 1e-30)
+        return delay + float(np.clip((after - before) / (2 * curvature), -0.5, 0.5))
+
+
+def _levelled(excerpts: np.ndarray, frame: FrameFormat) -> np.ndarray:
+    """Each antenna at unit power, so that no faulty one outweighs the others."""
+    samples = np.where(np.isfinite(excerpts), excerpts, 0).astype(complex)
+    if frame.fft_size is not None:  # a flat frame's pilot may be DC itself
+        samples -= samples.mean(axis=2, keepdims=True)
+    powers = (abs(samples) ** 2).mean(axis=2, keepdims=True)
+    return (samples / np.sqrt(powers + 1e-300)).astype(np.complex64)
+
+
+def _profile(correlations: np.ndarray) -> np.ndarray:
+    """The lower median over the excerpts. Where a shift hops, so do the other users' peaks."""
+    powers = (abs(correlations) ** 2).mean(axis=1)
+    return np.sort(powers, axis=0)[(len(powers) - 1) // 2]
+
+
+def _peak(profile: np.ndarray, allowed: np.ndarray) -> int:
+    return int(np.where(allowed, profile, -1).argmax())
+
+
+def _strongest(profile: np.ndarray, places: np.ndarray) -> np.ndarray:
+    places = places[profile[places] >= WEAKEST_TAP * profile[places].max()]
+    return places[np.argsort(profile[places])[-MOST_TAPS:]]
