@@ -19,11 +19,14 @@ def json_of(*words):
     return json.loads(result.stdout)
 
 
+@pytest.mark.timeout(300)
 def test_the_demo_agrees_with_theory_and_breaks_the_floor(tmp_path):
-    result = command("demo", "--frames", 200, cwd=tmp_path)
+    result = command("demo", "--frames", 200, cwd=tmp_path, timeout=280)
     errors = [float(found) for found in re.findall(r"  (\d\.\d{4}) ", result.stdout)[::2]]
     assert errors[:3] == pytest.approx([1.043617, 0.556559, 0.548423], rel=0.01)
     assert errors[4] < 0.075 and (tmp_path / "out/demo.png").stat().st_size
+    comb, wideband = map(float, re.findall(r"\)  +(0\.\d{4}) ", result.stdout)[-2:])
+    assert 0.05 < comb < 0.2 and wideband < 0.013
 
 
 def test_the_figures_draws_agree_with_their_theory(tmp_path):

@@ -1,6 +1,7 @@
 """``mmimo demo``."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from mmimo.design import design_pilots
 from mmimo.frame import FrameFormat
 from mmimo.studies.canvas import check_picture_name, save_picture
 from mmimo.studies.output import print_table
+from mmimo.studies.simulation import wideband_demo
 from mmimo.studies.simulation.demo_plot import demo_figure
 
 FRAME = FrameFormat(PAPER_PILOTS, n_uplink=184)
@@ -20,6 +22,9 @@ CHANNELS: dict[str, dict[str, Any]] = {
     "users at 3 km/h": {"model": "time_varying", "doppler": 0.0097},
 }
 FAST, SLOW = CHANNELS
+WIDEBAND = "clusters, 3 km/h"
+# A wideband frame is far more work than the paper's, and its 1,200 subcarriers average well.
+FRAMES_PER_WIDEBAND_FRAME = 100
 
 
 class Case(NamedTuple):
@@ -42,7 +47,7 @@ CASES = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", default="out/demo.png", metavar="FILE", help="the plot (out/demo.png)")
-    add("--frames", type=int, default=1000, metavar="F", help="for each method (1000)")
+    add("--frames", type=int, default=1000, metavar="F", help="for each of the paper's rows (1000)")
     add("--seed", type=int, default=0)
 
 
@@ -50,32 +55,46 @@ def run(arguments: argparse.Namespace) -> None:
     check_picture_name(arguments.output)
     n_frames = checks.integer("--frames", arguments.frames, 2, 1 << 40)
     Path(arguments.output).parent.mkdir(parents=True, exist_ok=True)
-    results = [_simulate(case, n_frames, arguments.seed) for case in CASES]
-
+    panels: dict[str, dict[str, Any]] = {channel: {} for channel in CHANNELS}
+    for case in CASES:
+        panels[case.channel][case.label] = _simulate(case, n_frames, arguments.seed)
     print(
         f"{PAPER_ANTENNAS} antennas, {PAPER_GAINS.size} users, {PAPER_PILOTS} pilot symbols, "
         f"{PAPER_SNR_DB:g} dB; {n_frames} frames of each through GNU Radio\n"
     )
+    _print_panels(panels)
+    bound = panels[FAST][CASES[0].label]["bound"]
+    print("\nEach estimator reports its own error. For conventional and LMMSE that is the theory.")
+    print(f"From one frame alone, no pilots do better than {bound:.4f}.\n", flush=True)
+
+    count, frame = -(-n_frames // FRAMES_PER_WIDEBAND_FRAME), wideband_demo.FRAME
+    panels[WIDEBAND] = {
+        "comb, as in testbeds (NumPy)": wideband_demo.with_comb(count, arguments.seed),
+        "wideband, auto (GNU Radio)": wideband_demo.with_wideband_pilots(count, arguments.seed),
+    }
+    print(
+        f"The same users and pilot energy in 1 OFDM symbol of {frame.n_carriers} subcarriers; "
+        f"{wideband_demo.N_ANTENNAS} antennas, {count} frames\n"
+    )
+    _print_panels({WIDEBAND: panels[WIDEBAND]})
+    save_picture(demo_figure(PAPER_GAINS, panels), arguments.output)
+    print(f"\nThe plot is {arguments.output}")
+
+
+def _print_panels(panels: dict[str, dict[str, Any]]) -> None:
     rows = [
         [
-            case.channel,
-            case.label,
+            channel,
+            label,
             f"{result['wsmse']:.4f}"
-            + (f" +- {result['standard_error']:.4f}" if case.channel == FAST else " " * 10),
-            f"{result['wsmse_theory']:.4f}",
+            + (f" +- {result['standard_error']:.4f}" if channel == FAST else " " * 10),
+            "-" if math.isnan(result["wsmse_theory"]) else f"{result['wsmse_theory']:.4f}",
             f"{100 * result['uplink']['bit_error_rate']:.1f} %",
         ]
-        for case, result in zip(CASES, results, strict=True)
+        for channel, results in panels.items()
+        for label, result in results.items()
     ]
     print_table(["channel", "pilots, estimator", "error (WSMSE)", "reported", "QPSK BER"], rows, 2)
-    print("\nEach estimator reports its own error. For conventional and LMMSE that is the theory.")
-    print(f"From one frame alone, no pilots do better than {results[0]['bound']:.4f}.")
-
-    panels: dict[str, dict[str, Any]] = {channel: {} for channel in CHANNELS}
-    for case, result in zip(CASES, results, strict=True):
-        panels[case.channel][case.label] = result
-    save_picture(demo_figure(PAPER_GAINS, panels), arguments.output)
-    print(f"The plot is {arguments.output}")
 
 
 def _simulate(case: Case, n_frames: int, seed: int) -> dict[str, Any]:
