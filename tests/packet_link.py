@@ -69,3 +69,31 @@ class Uplink:
 
     def warnings(self):
         return [message for message in self.status.all() if message["level"] != "info"]
+
+
+class BothWays(Uplink):
+    """The same, and the downlink back to the users."""
+
+    def __init__(self, plan, frame, n_antennas, schemes, save_down=None, **options):
+        super().__init__(plan, frame, n_antennas, schemes, **options)
+        self.station = mmimo.downlink_packet_sender(plan, frame, n_antennas, schemes)
+        back = mmimo.downlink_channel(plan, frame, n_antennas)
+        self.top.connect((self.receiver, 1), self.station)
+        self.top.connect((self.air, n_antennas), (back, n_antennas))
+        for antenna in range(n_antennas):
+            self.top.connect((self.station, antenna), (back, antenna))
+        self.users = [
+            mmimo.downlink_packet_receiver(frame, user, save_to=save_down)
+            for user in range(plan.n_users)
+        ]
+        for user, receiver in enumerate(self.users):
+            self.top.connect((back, user), receiver)
+        self.down = Packets(self.top, *self.users)
+        self.down_status = Messages(self.top, self.station, *self.users)
+
+    def run_to_the_end(self):
+        mmimo.end_when_sent(*self.senders, self.station)
+        run(self.top)
+
+    def warnings(self):
+        return super().warnings() + [m for m in self.down_status.all() if m["level"] != "info"]

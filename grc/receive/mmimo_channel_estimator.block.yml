@@ -39,8 +39,8 @@ parameters:
   label: Constellation
   dtype: string
   default: qpsk
-  options: [qpsk, 16qam]
-  option_labels: [QPSK, 16-QAM]
+  options: [qpsk, 16qam, 64qam]
+  option_labels: [QPSK, 16-QAM, 64-QAM]
   hide: part
 
 inputs:

@@ -28,12 +28,21 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each user, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: user
   domain: stream
   dtype: complex
-  multiplicity: ${ n_users }
+  vlen: ${ n_users if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_users if n_users in range(1, 4097) else mmimo.editor.wired_ports() }
 - label: carrier_sinr
   domain: stream
   dtype: float
@@ -63,6 +72,7 @@ templates:
         track_phase=${track_phase},
         save_to=${save_to} or None,
         workers=${workers} or None,
+        one_wire=${one_wire.argument},
     )
 
 documentation: |-
@@ -71,5 +81,7 @@ documentation: |-
   pdus: each intact packet, with user, frame_index, sinr_db, sequence and mcs in its metadata. Damaged packets are dropped, and counted for their user on status.
   feedback: each user's best scheme, for senders that follow it.
   Save to: also writes each user's packets to a file, such as received_{user}.bin. Existing files are overwritten.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

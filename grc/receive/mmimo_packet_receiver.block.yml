@@ -71,12 +71,21 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: one_wire
+  label: Ports
+  dtype: enum
+  default: none
+  options: [none, all]
+  option_labels: [One for each antenna, One wire]
+  option_attributes:
+    argument: ['False', 'True']
 
 inputs:
 - label: antenna
   domain: stream
   dtype: complex
-  multiplicity: ${ n_antennas }
+  vlen: ${ n_antennas if one_wire == 'all' else 1 }
+  multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
   domain: message
   optional: true
@@ -148,6 +157,7 @@ templates:
         track_phase=${track_phase},
         save_to=${save_to} or None,
         workers=${workers} or None,
+        one_wire=${one_wire.argument},
     )
   callbacks:
   - set_estimator(${estimator})
@@ -159,5 +169,7 @@ documentation: |-
   pdus: each intact packet, with user, frame_index, sinr_db, sequence and mcs in its metadata. Damaged packets are dropped, and counted for their user on status.
   feedback: each user's best scheme, for senders that follow it.
   Save to: also writes each user's packets to a file, such as received_{user}.bin. Existing files are overwritten.
+
+  Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
 file_format: 1

@@ -72,6 +72,13 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'part' if burst else 'all' }
+- id: through_pauses
+  label: When the data pauses
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [Go on if timed, Send zeros, Wait]
+  hide: part
 - id: one_wire
   label: Ports
   dtype: enum
@@ -145,6 +152,7 @@ templates:
         timing_advance=${timing_advance},
         pad_bursts=${pad_bursts},
         full_scale=${full_scale} or None,
+        through_pauses=${through_pauses},
         one_wire=${one_wire.argument},
     )
 
@@ -158,6 +166,8 @@ documentation: |-
   Full scale: samples beyond it are limited, and reported on status.
 
   Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
+
+  When the data pauses: with Timed bursts that user gets zeros. Otherwise all wait for it, and status names it. A stream that has ended is filled up with zeros until all have.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 

@@ -14,10 +14,14 @@ from mmimo.blocks.radio.antenna_joiner import antenna_joiner as antenna_joiner
 from mmimo.blocks.radio.usrp import prepare_radios as prepare_radios
 from mmimo.blocks.radio.usrp_array import usrp_array as usrp_array
 from mmimo.blocks.receive.channel_estimator import channel_estimator as channel_estimator
+from mmimo.blocks.receive.downlink_packet_receiver import (
+    downlink_packet_receiver as downlink_packet_receiver,
+)
 from mmimo.blocks.receive.downlink_receiver import downlink_receiver as downlink_receiver
 from mmimo.blocks.receive.frame_gatherer import frame_gatherer as frame_gatherer
 from mmimo.blocks.receive.packet_decoder import packet_decoder as packet_decoder
 from mmimo.blocks.receive.packet_receiver import packet_receiver as packet_receiver
+from mmimo.blocks.receive.soft_demapper import soft_demapper as soft_demapper
 from mmimo.blocks.receive.uplink_detector import uplink_detector as uplink_detector
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver as uplink_receiver
 from mmimo.blocks.record.estimate_sink import estimate_sink as estimate_sink
@@ -32,6 +36,9 @@ from mmimo.blocks.simulate.symbol_source import symbol_source as symbol_source
 from mmimo.blocks.streams.codec import fec_codec as fec_codec
 from mmimo.blocks.streams.plan_follower import plan_message as plan_message
 from mmimo.blocks.transmit.beacon_source import beacon_source as beacon_source
+from mmimo.blocks.transmit.downlink_packet_sender import (
+    downlink_packet_sender as downlink_packet_sender,
+)
 from mmimo.blocks.transmit.downlink_precoder import downlink_precoder as downlink_precoder
 from mmimo.blocks.transmit.packet_ending import end_when_sent as end_when_sent
 from mmimo.blocks.transmit.packet_sender import packet_sender as packet_sender

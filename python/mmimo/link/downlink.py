@@ -55,30 +55,36 @@ def receive_downlink(
 ) -> np.ndarray:
     """One user's downlink part, (F, 1, length) -> its data, (F, 1, n_downlink_data * S).
 
-    The training gives the gain on each subcarrier, and the data is divided by it. ``bits`` is
-    that of ``decisions.track_phase``.
+    ``bits`` is that of ``decisions.track_phase``.
     """
-    symbols = demodulate(frame, samples)
-    known = training(frame, np.array([user]))[0]
-    gain = (symbols[..., : known.size] @ known.conj() / known.size)[..., None]
-    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-        data = np.where(gain == 0, 0, symbols[..., known.size :] / gain)
-        streams = stream_order(data)
-        if track_phase:
-            sinr = _training_sinr(symbols[..., : known.size] * known.conj(), gain)
-            by_symbol = streams.reshape(len(streams), 1, -1, frame.n_carriers)
-            decisions.track_phase(by_symbol, sinr, bits, (known.size + 1) / 2)
+    streams, power, noise = equalize_downlink(frame, user, samples)
+    if track_phase:
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            sinr = np.asarray(power / noise[:, None, None], np.float32)
+        by_symbol = streams.reshape(len(streams), 1, -1, frame.n_carriers)
+        decisions.track_phase(by_symbol, sinr, bits, ((frame.n_training or 0) + 1) / 2)
     return streams
 
 
-def _training_sinr(gains: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    """(F, 1, S), from the gain in each training symbol, (F, S, 1, n), and their ``mean``."""
-    power = abs(mean[:, None, :, 0, 0]) ** 2
-    if gains.shape[-1] < 2:
-        noise = power.mean(axis=2) / ASSUMED_SINR
-    else:  # from differences, which a slow turn hardly enters
-        noise = (abs(np.diff(gains)) ** 2).mean(axis=(1, 3)) / 2
-    return np.asarray(power / noise[..., None], np.float32)
+def equalize_downlink(
+    frame: FrameFormat, user: int, samples: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Divides the data by the gain that the training shows on each subcarrier.
+
+    Returns the data as ``receive_downlink`` does; |gain|^2, (F, 1, S); the noise variance, (F,).
+    """
+    symbols = demodulate(frame, samples)
+    known = training(frame, np.array([user]))[0]
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        gain = (symbols[..., : known.size] @ known.conj() / known.size)[..., None]
+        data = np.where(gain == 0, 0, symbols[..., known.size :] / gain)
+        power = abs(gain[:, None, :, 0, 0]) ** 2
+        if known.size < 2:
+            noise = power.mean(axis=(1, 2)) / ASSUMED_SINR
+        else:  # from differences, which a slow turn hardly enters
+            steps = np.diff(symbols[..., : known.size] * known.conj())
+            noise = (abs(steps) ** 2).mean(axis=(1, 2, 3)) / 2
+    return stream_order(data), power, noise
 
 
 def stream_order(symbols: np.ndarray) -> np.ndarray:

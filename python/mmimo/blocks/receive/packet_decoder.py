@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Port, Work
+from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.streams.codec import fec_codec
 from mmimo.blocks.streams.frames import FRAME_INDEX, index_of
 from mmimo.blocks.streams.packet_messages import feedback_message, packet_pdu
@@ -38,13 +39,16 @@ class packet_decoder(Block):
         save_to: str | os.PathLike[str] | None = None,
         codec: Codec | None = None,
         workers: int | None = None,
+        one_wire: OneWire = False,
     ) -> None:
         codec = fec_codec() if codec is None else codec
         decoder = PacketDecoder(frame, users, codec, direction=direction, track_phase=track_phase)
         n_users = len(decoder.links)
-        self._files = None if save_to is None else PacketFiles(save_to, users)
+        self._files = (
+            None if save_to is None else PacketFiles(save_to, [link.user for link in decoder.links])
+        )
         self._workers = checked_workers(workers)
-        super().__init__([SAMPLES] * n_users + [Port((n_users,), np.float32)], [])
+        super().__init__([*user_ports(n_users, one_wire), Port((n_users,), np.float32)], [])
         self._decoder, self.links, self._n_users = decoder, decoder.links, n_users
         self._n_symbols, self._n_carriers = decoder.superframe.frame_symbols, frame.n_carriers
         self._pdus, self._feedback = self.outbox("pdus"), self.outbox("feedback")

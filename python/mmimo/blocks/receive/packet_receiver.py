@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from gnuradio import blocks
-from mmimo.blocks.base.buffers import SAMPLES, Port
+from mmimo.blocks.base.buffers import Port
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.wires import OneWire, antenna_ports, shares_wire
 from mmimo.blocks.receive.packet_decoder import packet_decoder
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
@@ -48,8 +49,10 @@ class packet_receiver(Hierarchy):
         save_to: str | os.PathLike[str] | None = None,
         codec: Codec | None = None,
         workers: int | None = None,
+        one_wire: OneWire = False,
         **options: Any,
     ) -> None:
+        options["one_wire"] = "antennas" if shares_wire(one_wire, "antennas") else False
         receiver = uplink_receiver(
             plan, frame, n_antennas, estimator, detector, workers=workers, **options
         )
@@ -64,7 +67,7 @@ class packet_receiver(Hierarchy):
         )
         channel = channel_port(frame, n_antennas, n_users)
         extras = [Port((n_users,), np.float32), channel, variance_port(frame, n_users), channel]
-        super().__init__([SAMPLES] * n_antennas, extras)
+        super().__init__(antenna_ports(n_antennas, one_wire), extras)
         self._receiver, self.links, self.controller = receiver, decoder.links, receiver.controller
 
         for antenna in range(n_antennas):

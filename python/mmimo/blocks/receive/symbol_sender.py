@@ -26,9 +26,11 @@ class SymbolSender(FrameSender):
         frame: FrameFormat,
         n_users: int,
         one_wire: OneWire,
+        n_times: int | None = None,
         **optional: Any,
     ) -> None:
-        length = frame.n_uplink * frame.n_carriers
+        """``n_times`` is the data symbols of a frame; by default the uplink's."""
+        length = (n_times or frame.n_uplink) * frame.n_carriers
         super().__init__(
             inputs,
             user_ports(n_users, one_wire),

@@ -6,7 +6,7 @@ from mmimo.blocks.base.buffers import Work
 
 
 class DataFeed:
-    """In each work call: ``open``, then any number of ``offer`` and ``take``.
+    """In each work call: ``open``, any number of ``offer`` and ``take``, and ``close``.
 
     This base serves frames that have no data.
     """
@@ -29,6 +29,9 @@ class DataFeed:
 
     def open(self, work: Work) -> None:
         """Looks at what has arrived."""
+
+    def close(self) -> None:
+        """Consumes what was taken."""
 
     def offer(self, wanted: int) -> int:
         """How many of ``wanted`` frames it can fill now."""

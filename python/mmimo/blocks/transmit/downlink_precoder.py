@@ -14,7 +14,10 @@ from mmimo.blocks.streams.frames import FrameReader
 from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.blocks.streams.reporting import report_findings
 from mmimo.blocks.transmit.burst_writer import BurstWriter
+from mmimo.blocks.transmit.data_feed import DataFeed
+from mmimo.blocks.transmit.symbol_feed import UNSURE_GRACE_SECONDS, SymbolFeed, pause_grace
 from mmimo.core import checks
+from mmimo.core.limits import MAX_FRAME_INDEX
 from mmimo.frame import FrameFormat
 from mmimo.link import Calibration, precode
 from mmimo.link.detection import RankError, check_rank
@@ -33,16 +36,21 @@ class downlink_precoder(PairingBlock):
 
     Inputs: K streams of unit-power symbols; H (M, K); optionally its error variance, (K,) float.
     Outputs: M sample streams. An idle user's data is discarded. If the frame has a beacon,
-    antenna 0 sends it, at ``antenna_power`` or else at ``total_power``.
+    antenna 0 sends it, at ``antenna_power`` or else at ``total_power``. Zeros stand in for a
+    stream that has ended, until all have.
 
     Args:
         total_power, antenna_power, noise_var: as in ``precoding_weights``.
         calibration: a ``Calibration`` or the name of a saved one.
         lag: the H of frame f serves the downlink of frame f + lag. A real radio needs as many
             frames as the samples take to reach the host and to return.
+        through_pauses: send zeros to a user whose data is half of ``lag`` late, where all would
+            otherwise wait for it. None does so with ``burst``, but allows the data 0.1 s.
 
     The other arguments are those of ``pilot_injector``.
     """
+
+    has_data_inputs = True
 
     def __init__(
         self,
@@ -61,6 +69,7 @@ class downlink_precoder(PairingBlock):
         timing_advance: int = 0,
         full_scale: float | None = None,
         pad_bursts: bool = False,
+        through_pauses: bool | None = None,
         one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
@@ -75,11 +84,14 @@ class downlink_precoder(PairingBlock):
         self._frame, self._method, self._shape = frame, method, frame.shape(n_antennas)
         self._lag = checks.integer("lag", lag, 0, MAX_LAG)
         self._n_users, self._n_symbols = n_users, frame.n_downlink_data * frame.n_carriers
+        self._n_streams = n_users if self.has_data_inputs else 0
         self.set_calibration(calibration)
 
         estimate = [channel_port(frame, n_antennas, n_users), variance_port(frame, n_users)]
-        inputs = user_ports(n_users, one_wire) + estimate
-        super().__init__(inputs, antenna_ports(n_antennas, one_wire), min_inputs=n_users + 1)
+        inputs = user_ports(self._n_streams, one_wire) + estimate
+        super().__init__(
+            inputs, antenna_ports(n_antennas, one_wire), min_inputs=self._n_streams + 1
+        )
         self._writer = BurstWriter(
             self,
             frame,
@@ -97,7 +109,13 @@ class downlink_precoder(PairingBlock):
             lambda message: self.set_calibration(read_calibration(message)),
             timeless=True,
         )
-        self.reserve_input(self._n_symbols + 1)
+        seconds = frame.n_samples / self._writer.rate if self._writer.rate else None
+        unsure = UNSURE_GRACE_SECONDS if self._writer.burst else None
+        grace = pause_grace(through_pauses, self._lag * (seconds or 0) / 2, unsure)
+        self.feeds: list[DataFeed] = [
+            SymbolFeed(self, user, user, self._n_symbols, grace=grace, frame_seconds=seconds)
+            for user in range(self._n_streams)
+        ]
         self.reserve_output(samples_per_buffer(n_antennas))
 
     def set_calibration(self, calibration: Calibration | str | os.PathLike[str] | None) -> None:
@@ -108,40 +126,56 @@ class downlink_precoder(PairingBlock):
         self._calibration = calibration
 
     def make_readers(self, n_inputs: int) -> list[FrameReader]:
-        return [FrameReader(self.gateway, port) for port in range(self._n_users, n_inputs)]
+        return [FrameReader(self.gateway, port) for port in range(self._n_streams, n_inputs)]
 
     def begin(self) -> None:
         super().begin()
-        self._n_read += self._n_users
+        self._n_read += self._n_streams
         self._writer.begin()
         self._plans.begin()
+        for feed in self.feeds:
+            feed.begin()
+
+    def end(self) -> None:
+        for feed in self.feeds:
+            feed.end()
 
     def needs(self, n_inputs: int) -> list[int]:
         if self._writer.pending:
             return [0] * n_inputs
-        return [self._n_symbols] * self._n_users + [reader.needs[0] for reader in self._readers]
+        streams = [feed.needs for feed in self.feeds[: self._n_streams]]
+        return streams + [reader.needs[0] for reader in self._readers]
 
     def limit(self, first: int, count: int) -> int:
         return self._plans.advance(first, count)
 
     def process(self, work: Work) -> None:
-        length = self._n_symbols
-        wanted = min(
-            self._writer.frames_wanted(work), min(work.available[: self._n_users]) // length
-        )
-        done = 0
+        for feed in self.feeds:
+            feed.open(work)
+        wanted = 0 if self._out_of_data else self._writer.frames_wanted(work)
+        wanted = min(feed.offer(wanted) for feed in self.feeds)
         self.open_inputs(work)
-        while done < wanted and (runs := self.take_next(wanted - done)):
-            count = len(runs[0])
-            part = slice(done * length, (done + count) * length)
-            streams = [work.input(user)[part].reshape(count, -1) for user in range(self._n_users)]
+        while wanted and (runs := self.take_next(wanted)):
             first, estimate = runs[0].first + self._lag, [run.items for run in runs]
-            self._writer.queue(first, self._frames(first, np.stack(streams, axis=1), *estimate))
-            done += count
+            data = self.take_data(first, estimate[0])
+            self._writer.queue(first, self._frames(first, data, *estimate))
+            wanted -= len(data)
         self.close_inputs(work)
-        for user in range(self._n_users):
-            self.gateway.consume(user, done * length)
+        for feed in self.feeds:
+            feed.close()
         self._writer.flush(work)
+        if self._out_of_data and not self._writer.pending:
+            self.finish()
+
+    def take_data(self, first: int, h: np.ndarray) -> np.ndarray:
+        """The users' symbols for the frames that ``h`` serves, (F, K, symbols a frame)."""
+        feeds = zip(self.feeds, self._plans.plan.active, strict=True)
+        data = [feed.take(first, len(h), active=on, n_left=MAX_FRAME_INDEX) for feed, on in feeds]
+        return np.stack(data, axis=1)
+
+    @property
+    def _out_of_data(self) -> bool:
+        return all(feed.ended for feed in self.feeds)
 
     def _precode(
         self, first: int, h: np.ndarray, symbols: np.ndarray, options: dict[str, Any]

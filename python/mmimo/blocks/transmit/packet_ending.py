@@ -32,5 +32,7 @@ def end_when_sent(*senders: Any) -> None:
         raise InputError(f"senders is {shown(senders)}; it must be one or more packet senders")
     feeds = [feed for sender in senders for feed in sender.packet_feeds]
     ending = Ending(feeds)
+    # With the users' pilots, H ends and so does the downlink. Ending first, it would cut them off.
+    leading = [feed for feed in feeds if feed.encoder.superframe.uplink] or feeds
     for feed in feeds:
-        feed.is_over = ending.is_over
+        feed.is_over = ending.is_over if feed in leading else lambda _: False

@@ -21,6 +21,8 @@ from mmimo.packets.schemes import BY_NAME, SCHEMES, Scheme
 AUTO = "auto"
 # Offline, a sender runs ahead of its receiver by what the buffers hold, which is less than this.
 FEEDBACK_PATIENCE_FRAMES = 8192
+# A user locks to the beacon, or joins a running station, in far fewer.
+SILENCE_PATIENCE_FRAMES = 2048
 
 
 class PacketFeed(DataFeed):
@@ -80,7 +82,7 @@ class PacketFeed(DataFeed):
 
     def begin(self) -> None:
         self.encoder.restart()
-        self._next = self._settled = 0
+        self._next = self._settled = self._n_waited = 0
         self._sending = False
         self.emptied_at: int | None = None
 
@@ -105,6 +107,7 @@ class PacketFeed(DataFeed):
         if not self._sending or first - self._next > self._settling:
             self._settled = first + self._settling
         self._next, self._sending = first + count, bool(active)
+        self._watch_waiting(0 if active else count)
         if not active:
             return np.zeros((count, encoder.superframe.frame_symbols), np.complex64)
         self._draw((count + encoder.superframe.n_frames) * encoder.bytes_per_frame)
@@ -113,6 +116,14 @@ class PacketFeed(DataFeed):
             self._block.report("no_feedback", "warning", text, user=self._user)
         self._unanswered += count
         return encoder.symbols(first, count, range(self._settled, first + n_left))
+
+    def _watch_waiting(self, n_silent: int) -> None:
+        before = self._n_waited
+        waits = n_silent and (self.encoder.queue or self._sources)
+        self._n_waited = before + n_silent if waits else 0
+        if before <= SILENCE_PATIENCE_FRAMES < self._n_waited:
+            text = "packets wait for a user that the plan leaves out or the station does not hear"
+            self._block.report("waiting_for_user", "warning", text, user=self._user)
 
     def _draw(self, n_bytes: float) -> None:
         """Fills the queue up to ``n_bytes`` from the sources, while any packet would fit."""

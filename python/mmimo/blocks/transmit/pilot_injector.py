@@ -5,8 +5,8 @@ from collections.abc import Callable
 from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.transmit.burst_writer import BurstWriter
 from mmimo.blocks.transmit.frame_schedule import FrameSchedule
+from mmimo.blocks.transmit.symbol_feed import pause_grace
 from mmimo.blocks.transmit.user_block import UserBlock
-from mmimo.core import checks
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 
@@ -79,8 +79,7 @@ class pilot_injector(UserBlock):
             lead=lead,
         )
         self._outlasts_data = bool(through_pauses and n_frames)
-        goes_on = clock is not None if through_pauses is None else through_pauses
-        grace = lead / 2 if checks.flag("through_pauses", goes_on) else None
+        grace = pause_grace(through_pauses, lead / 2, None if clock is None else lead / 2)
         self.feed = self.make_feed(grace, sample_rate)
         self.reserve_input(self.n_symbols + 1)
 
@@ -102,6 +101,7 @@ class pilot_injector(UserBlock):
             self._writer.queue(first, frames[:, None])
             self._schedule.made(len(frames))
             count -= len(frames)
+        self.feed.close()
         self._writer.flush(work)
         if self._schedule.done or (self._out_of_data and not self._writer.pending):
             self.finish()

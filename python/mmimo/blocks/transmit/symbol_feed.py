@@ -9,15 +9,25 @@ from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.base.stream_end import find_end_flag, watch_end
 from mmimo.blocks.transmit.data_feed import DataFeed
+from mmimo.core import checks
 
 # Any default buffer holds this many symbols. Longer frames are collected in pieces.
 MAX_NEEDED = 2048
 WARN_AFTER_SECONDS = 2.0
 # A source's thread starts together with the block's, and is given this long for its first symbols.
 START_SECONDS = 0.1
+# Timed bursts are made for a radio, but also from files, where a source may only be slow.
+UNSURE_GRACE_SECONDS = 0.1
 # The power is judged on so many symbols that are not zero, and may be off by this factor.
 POWER_SYMBOLS, POWER_TOLERANCE = 512, 3.0
 POWER_INTERVAL_SECONDS = 0.25
+
+
+def pause_grace(through_pauses: bool | None, told: float, default: float | None) -> float | None:
+    """The ``grace`` for a block's option ``through_pauses``, if that is True, None or False."""
+    if through_pauses is None:
+        return default
+    return told if checks.flag("through_pauses", through_pauses) else None
 
 
 class SymbolFeed(DataFeed):
@@ -46,7 +56,9 @@ class SymbolFeed(DataFeed):
         find_end_flag()
 
     def begin(self) -> None:
-        self._writer_ended = watch_end(self._block.gateway, self._port)
+        self._writer_ended = watch_end(
+            self._block.gateway, self._block.input_wiring.wire_of[self._port]
+        )
         self._end_seen = self._complete = self._warned = False
         self._held = self._fresh = np.empty(0, np.complex64)
         self._behind = min((self._grace or 0) - START_SECONDS, 0)
@@ -71,13 +83,16 @@ class SymbolFeed(DataFeed):
     def open(self, work: Work) -> None:
         # The scheduler counted the items before this call, so more may have come before the end.
         self._complete, self._end_seen = self._end_seen, self._writer_ended()
-        self._fresh = work.input(self._port)
+        self._fresh, self._n_taken = work.input(self._port), 0
         if self._n_available < self._n_symbols:
             if self._fresh.size:
                 self._held = np.concatenate([self._held, self._pop_fresh(self._fresh.size)])
         elif self._short_since is not None:
             self._behind = min(self._behind + self._short_for(), self._grace or 0)
             self._short_since, self._warned = None, False
+
+    def close(self) -> None:
+        self._block.gateway.consume(self._port, self._n_taken)
 
     def offer(self, wanted: int) -> int:
         if whole := self._n_available // self._n_symbols:
@@ -109,9 +124,8 @@ class SymbolFeed(DataFeed):
         return self._held.size + self._fresh.size
 
     def _pop_fresh(self, most: int) -> np.ndarray:
-        """Its writer may reuse the memory at once, so this is a copy."""
-        data, self._fresh = self._fresh[:most].copy(), self._fresh[most:]
-        self._block.gateway.consume(self._port, data.size)
+        data, self._fresh = self._fresh[:most], self._fresh[most:]
+        self._n_taken += data.size
         return data
 
     def _short_for(self) -> float:

@@ -9,6 +9,7 @@ from mmimo.blocks.transmit.aligned_frames import AlignedFrames
 from mmimo.blocks.transmit.beacon_lock import BeaconLock
 from mmimo.blocks.transmit.burst_writer import most_advance
 from mmimo.blocks.transmit.frame_schedule import MAX_LEAD_SECONDS
+from mmimo.blocks.transmit.symbol_feed import UNSURE_GRACE_SECONDS, pause_grace
 from mmimo.blocks.transmit.synced_sender import SyncedSender
 from mmimo.blocks.transmit.user_block import UserBlock
 from mmimo.core import checks
@@ -19,8 +20,6 @@ from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.waveform.beacon import check_beacon
 from mmimo.waveform.beacon_tracker import BeaconTracker
-
-UNSURE_GRACE_SECONDS = 0.1
 
 
 class synced_injector(UserBlock):
@@ -76,11 +75,8 @@ class synced_injector(UserBlock):
         averaging = checks.level("averaging", averaging)
         self._lock = BeaconLock(self, frame, rate, max_offset, averaging, self._lead)
         self._outlasts_data = bool(through_pauses and n_frames)
-        if through_pauses is None:
-            grace = UNSURE_GRACE_SECONDS if self._sender.burst else None
-        else:
-            grace = lead / 2 if checks.flag("through_pauses", through_pauses) else None
-        self.feed = self.make_feed(grace, rate)
+        unsure = UNSURE_GRACE_SECONDS if self._sender.burst else None
+        self.feed = self.make_feed(pause_grace(through_pauses, lead / 2, unsure), rate)
         self.reserve_input(max(SAMPLE_BUFFER_ITEMS, 2 * period + 1024))
         # The sink holds each burst until its time, and a full buffer would stop the receiver.
         self.reserve_output(
@@ -118,6 +114,7 @@ class synced_injector(UserBlock):
             while self._step(work.space):
                 pass
         self._clocks.close()
+        self.feed.close()
         if not self._owed:
             self._sender.idle_until(self._clocks.lo)
         self._sender.flush(work)
