@@ -112,7 +112,12 @@ void solve_circle(const Circles& circles, const Sample* received, float noise,
     float* __restrict total = line.plane(2);
     float* __restrict precision = line.plane(3);
 
-    noise = std::max(noise, kLeastNoise * *std::max_element(total, total + grid));
+    auto strongest = all(0.0F);
+    for (std::size_t i = 0; i < grid; i += kLanes<float>) {
+        strongest = hn::Max(strongest, load(total + i));
+    }
+    strongest = hn::MaxOfLanes(hn::ScalableTag<float>(), strongest);
+    noise = std::max(noise, kLeastNoise * hn::GetLane(strongest));
     for (std::size_t i = 0; i < grid; ++i) {
         total[i] += noise;
         re[i] = received[i].real() - re[i];
@@ -299,6 +304,18 @@ namespace mmimo {
 HWY_EXPORT(InnovateBeam);
 HWY_EXPORT(CorrelateBeam);
 HWY_EXPORT(FilterBeam);
+
+void to_circle(const Sample* values, std::ptrdiff_t stride, std::size_t n_subcarriers, float scale,
+               std::size_t grid, Sample* circle) {
+    thread_local AlignedVector<Sample> memory;
+    Sample* spectrum = room_for(grid, memory);
+    std::fill_n(spectrum, grid, 0);
+    const std::size_t below = n_subcarriers / 2;
+    for (std::size_t s = 0; s < n_subcarriers; ++s, values += stride) {
+        spectrum[s < below ? grid - below + s : s - below + 1] = scale * *values;
+    }
+    Fft<float>(grid, FftDirection::kInverse)(spectrum, circle);
+}
 
 void innovate(TapShape shape, const Circles& circles, SplitComplex<float> means,
               const float* variances, const float* noise, const Innovations& out,

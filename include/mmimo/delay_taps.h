@@ -34,6 +34,10 @@ struct Circles {
     const Sample* turns;         ///< (K,): the factor with which its mean taps arrive.
 };
 
+/// Fills one circle, (G,), from the values on its subcarriers, which lie `stride` apart.
+void to_circle(const Sample* values, std::ptrdiff_t stride, std::size_t n_subcarriers, float scale,
+               std::size_t grid, Sample* circle);
+
 /// What a frame adds to taps of means m and variances v. With C the covariance of the received
 /// pilots, a the tap's signature and e the pilots minus their mean:
 struct Innovations {

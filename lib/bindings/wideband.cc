@@ -1,8 +1,10 @@
 #include <algorithm>
 
 #include "bindings/bindings.h"
+#include "mmimo/array_transform.h"
 #include "mmimo/delay_taps.h"
 #include "mmimo/tap_filter.h"
+#include "mmimo/workers.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -95,6 +97,38 @@ const TapDynamics* dynamics_of(const Array<float>& rows, TapShape shape) {
     return reinterpret_cast<const TapDynamics*>(rows.data());
 }
 
+void fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample>& out) {
+    require_shape(pilots, {kAny, kAny, kAny}, "pilots");
+    require_shape(out, {pilots.shape(1), pilots.shape(2), kAny}, "out");
+    const std::size_t n_subcarriers = extent(pilots, 0), n_codes = extent(pilots, 2);
+    const std::size_t grid = extent(out, 2), count = extent(pilots, 1) * n_codes;
+    require(n_subcarriers > 0 && grid > n_subcarriers + 1, "the grid must exceed the band");
+    const auto view = pilots.unchecked<3>();
+    const std::ptrdiff_t stride = pilots.strides(0) / pilots.itemsize();
+    Sample* circles = out.mutable_data();
+    const py::gil_scoped_release release;
+    parallel_for(count, [&](std::size_t row) {
+        to_circle(view.data(0, row / n_codes, row % n_codes), stride, n_subcarriers, scale, grid,
+                  circles + row * grid);
+    });
+}
+
+void transform_array(Array<Sample>& values, const Array<Sample>& within,
+                     const Array<Sample>& across, bool across_first) {
+    require_shape(within, {kAny, kAny, kAny}, "within");
+    const py::ssize_t groups = within.shape(0), size = within.shape(1);
+    require_shape(within, {groups, size, size}, "within");
+    require_shape(across, {size, groups, groups}, "across");
+    require_shape(values, {kAny, groups * size, kAny}, "values");
+    require(groups * size > 0, "the array is empty");
+    const ArrayTransform transform{extent(within, 0), extent(within, 1), within.data(),
+                                   across.data(), across_first};
+    Sample* data = values.mutable_data();
+    const std::size_t count = extent(values, 0), columns = extent(values, 2);
+    const py::gil_scoped_release release;
+    transform_rows(transform, data, count, columns);
+}
+
 void innovate_taps(const py::object& frame, const py::object& prior, const py::object& out) {
     const TapShape shape = shape_of_prior(prior);
     const TapFields known(prior, shape), found(out, shape);
@@ -169,6 +203,10 @@ Array<float> update_state(const py::object& owner, const py::object& frame, cons
 }  // namespace
 
 void bind_wideband(py::module_& module) {
+    module.def("fill_circles", &fill_circles, py::arg("pilots"), py::arg("scale"),
+               py::arg("out").noconvert());
+    module.def("transform_rows", &transform_array, py::arg("values").noconvert(), py::arg("within"),
+               py::arg("across"), py::arg("across_first"));
     module.def("innovate_taps", &innovate_taps, py::arg("circles"), py::arg("prior"),
                py::arg("out"));
     module.def("correlate_taps", &correlate_with_prior, py::arg("circles"), py::arg("prior"),

@@ -10,8 +10,10 @@ from mmimo.estimation.wideband.circles import Circles
 from mmimo.estimation.wideband.matching import Match, Matcher
 from mmimo.estimation.wideband.state import TapState
 
-# A round of matching leaves about a fifth of its step, as it took the other users as they were.
-MOST_ROUNDS, LEFT_BY_A_ROUND = 8, 0.25
+MOST_ROUNDS = 8
+# A round of matching leaves the share of its step that the taps have beyond the band, and about
+# this much more, as it took the other users as they were.
+LEFT_BY_NEIGHBOURS = 0.03
 # So many variances are no chance, which gives them once in 20,000 frames.
 CERTAIN = 16.0
 # What is usual for a user is a mean over about so many frames.
@@ -21,10 +23,11 @@ MEMORY_FRAMES = 16
 LEAST_STRENGTH = 2.0
 # That does no harm where the match is this far above the noise.
 CLEAR = 100.0
-# Delays are searched for when their mean sign is so many standard errors above chance.
+# Delays are searched for when their mean skew is so many standard errors above chance.
 WANDERING = 5.0
-# So are they for a drift that spoils this share of the power in each frame: 0.7 ppm at 20 MHz.
-LEAST_DRIFT = 5e-4
+# Delays that spoil less than this share of the power are left to the filters. It amounts to 0.7 ns
+# at 20 MHz.
+LEAST_HARM = 5e-4
 # A prediction says something about the gain from this correlation between frames on, and only after
 # so many frames: before, it is too small because the model is still learning.
 LEAST_COHERENCE, SETTLING_FRAMES = 0.85, 5
@@ -41,30 +44,39 @@ class Alignment:
 
     def __init__(self, band: Band, n_users: int, first_tap: int) -> None:
         self._matcher = Matcher(band)
+        self._left_by_a_round = 1 - band.n_subcarriers / band.grid + LEFT_BY_NEIGHBOURS
+        self._least_delay_var = LEAST_HARM / self._matcher.curvature
         self._first_tap, self.first_taps = first_tap, np.full(n_users, first_tap)
         self._fractions = np.zeros(n_users)  # of a tap, by which the means lie behind the powers
-        self._ages = np.zeros(n_users)
+        self._ages, self._since_jump = np.zeros((2, n_users))
         # Running means over the frames.
         self._phasors = np.zeros(n_users, complex)
         self._phase_var, self._gain_var, self._delay_var = np.zeros((3, n_users))
         self._phase_errors, self._strengths, self._skews, self._drifts = np.zeros((4, n_users))
 
     def forget(self, users: np.ndarray) -> None:
-        self._ages[users] = 0
+        """These users' channels have jumped. What their oscillators usually do still holds."""
+        self._ages[users] = np.minimum(self._ages[users], SETTLING_FRAMES)
+        self._since_jump[users] = 0
 
     def restart(self, users: np.ndarray) -> None:
-        self.forget(users)
+        self._ages[users] = self._since_jump[users] = 0
         self.first_taps = np.where(users, self._first_tap, self.first_taps)
 
     def slide(self, user: int, taps: int) -> None:
         self.first_taps = self.first_taps + taps * (np.arange(len(self.first_taps)) == user)
 
     @property
+    def _frames(self) -> np.ndarray:
+        """In the running means."""
+        return np.minimum(np.maximum(self._ages, 1), MEMORY_FRAMES)
+
+    @property
     def rotation(self) -> np.ndarray:
         """Each user's mean turn in radians a frame; 0 where that is within its own error."""
         angles, sizes = np.angle(self._phasors), abs(self._phasors) ** 2 + 1e-9
         errors = np.maximum((1 - sizes) / (2 * sizes), self._phase_errors)
-        errors /= np.clip(self._ages, 1e-9, MEMORY_FRAMES)
+        errors /= self._frames
         return angles * np.maximum(1 - 4 * errors / (angles**2 + 1e-30), 0) * (sizes > 0.25)
 
     def align(
@@ -91,6 +103,8 @@ class Alignment:
         """Matches all users again and again, until their steps are within the noise."""
         movable, moved = self._wandering, np.zeros(len(factors))
         first: Match | None = None
+        # A settled model expects an error of its own, beside which the rest is negligible.
+        tolerance = np.where(self._since_jump < 2 * SETTLING_FRAMES, 1e-3, 0.25)
         for _ in range(MOST_ROUNDS):
             circles.place(self.first_taps)
             circles.turns = factors.astype(np.complex64)
@@ -99,7 +113,8 @@ class Alignment:
                 match = self._matcher.in_place(circles, state)
                 # A large jump leaves no sign of its direction: the user just seems gone.
                 gone = (coherence > LEAST_COHERENCE) & (abs(match.factors) < 0.5)
-                movable = (match.skews > CERTAIN) | (gone & (CERTAIN * match.variances < 1))
+                jumped = (match.skews > CERTAIN) & (match.delays**2 > self._least_delay_var)
+                movable = jumped | (gone & (CERTAIN * match.variances < 1))
             if movable.any():
                 match, delays = self._move(state, circles, movable)
             first = first if moved.any() else match
@@ -107,7 +122,9 @@ class Alignment:
             steps = abs(match.factors - factors) ** 2
             steps += self._matcher.curvature * (delays * abs(factors)) ** 2
             factors = match.factors
-            if (LEFT_BY_A_ROUND**2 * steps <= match.noises + match.variances / 1000).all():
+            if (
+                self._left_by_a_round**2 * steps <= match.noises + tolerance * match.variances
+            ).all():
                 break
         skews = np.maximum(match.skews, (first or match).skews)
         return match._replace(delays=moved + match.delays - delays, skews=skews)
@@ -115,13 +132,11 @@ class Alignment:
     @property
     def _wandering(self) -> np.ndarray:
         """The users whose delay jitters more than fading explains, or drifts one way."""
-        frames = np.clip(self._ages, 1, MEMORY_FRAMES)
-        jittering = self._skews > 1 + WANDERING / np.sqrt(frames)
-        drifting = self._drifts**2 > np.maximum(
-            self._delay_var / 2, LEAST_DRIFT / self._matcher.curvature
-        )
+        jittering = self._skews > 1 + WANDERING / np.sqrt(self._frames)
+        drifting = self._drifts**2 > self._delay_var / 2
+        harmful = self._delay_var > self._least_delay_var
         # A young model would take steps for fading, and then never see them.
-        return jittering | drifting | (self._ages < SETTLING_FRAMES)
+        return (harmful & (jittering | drifting)) | (self._ages < SETTLING_FRAMES)
 
     def _move(
         self, state: TapState, circles: Circles, users: np.ndarray
@@ -152,12 +167,12 @@ class Alignment:
         strengths = np.where(
             (match.strengths > CERTAIN) | _is_clear(match), np.inf, self._strengths
         )
-        return np.exp(1j * phases * np.clip(strengths / LEAST_STRENGTH - 1, 0, 1))
+        return np.exp(1j * phases * np.minimum(np.maximum(strengths / LEAST_STRENGTH - 1, 0), 1))
 
     def _gains(
         self, state: TapState, sizes: np.ndarray, match: Match, coherence: np.ndarray
     ) -> np.ndarray:
-        settled = (coherence > LEAST_COHERENCE) & (self._ages >= SETTLING_FRAMES)
+        settled = (coherence > LEAST_COHERENCE) & (self._since_jump >= SETTLING_FRAMES)
         gains = 1 + (sizes - 1) * _wiener(sizes - 1, self._gain_var, match.variances / 2)
         gains = np.where(settled, np.maximum(gains, DEEPEST_STEP), 1)
         certain = (sizes - 1) ** 2 > CERTAIN * match.variances / 2
@@ -168,7 +183,8 @@ class Alignment:
     def _learn(self, match: Match, steps: np.ndarray, turns: np.ndarray | None) -> None:
         """``turns`` includes the rotation, and is None after a gap."""
         self._ages += 1
-        weights = 1 / np.minimum(self._ages, MEMORY_FRAMES)
+        self._since_jump += 1
+        weights = 1 / self._frames
 
         def average(mean: np.ndarray, values: np.ndarray) -> None:
             mean += weights * (values - mean)
@@ -181,7 +197,7 @@ class Alignment:
         average(self._phase_var, (np.angle(steps) ** 2 - errors) * (self._ages > 1))
         swings = np.minimum(abs(abs(steps) - 1), POWER_STEP - 1) ** 2
         swings -= np.minimum(match.variances / 2, 1)
-        average(self._gain_var, swings * (self._ages > SETTLING_FRAMES))
+        average(self._gain_var, swings * (self._since_jump > SETTLING_FRAMES))
         average(self._drifts, match.delays)
         average(self._delay_var, match.delays**2)
         average(self._strengths, np.minimum(match.strengths, CERTAIN))

@@ -52,11 +52,8 @@ class WidebandAutoEstimator(WidebandEstimator):
             self.reset()
 
     def estimate_taps(self, Y: np.ndarray, frame_index: int) -> Taps:
-        # Scaled first, as the squares of very small or large samples leave single precision.
-        usual = expected_amplitude(self.plan)
-        with np.errstate(invalid="ignore", over="ignore"):
-            parts = (Y * np.float32(1 / usual)).ravel(order="K").view(np.float32)
-            amplitude = usual * math.sqrt(float(parts @ parts) / (Y.shape[0] * Y.shape[1]))
+        usual, values = expected_amplitude(self.plan), Y.ravel(order="K")
+        amplitude = math.sqrt(np.vdot(values, values).real / (Y.shape[0] * Y.shape[1]))
         if not 0 < amplitude < self._fault_level:
             if self._tracker is None:
                 return TapTracker(self.plan, self.array_shape, usual).coast(frame_index)

@@ -20,14 +20,6 @@ LEAST_NOISE_SHARE = 0.1
 MOST_ROUNDS = 5
 
 
-def excess_power(innovations: Innovations) -> tuple[np.ndarray, np.ndarray]:
-    """Each user's innovation power over what was expected, and its independent samples; (K,)."""
-    n_taps = 1 / np.maximum((innovations.watch**2).sum(axis=1), 1e-3)
-    # Neighbouring taps share their noise, as the grid is finer than the resolution.
-    n_samples = len(innovations.user_sums) * np.maximum(n_taps / 3, 1)
-    return innovations.user_sums.mean(axis=0, dtype=float), n_samples
-
-
 def solve_through_changes(
     learner: Learner, circles: Circles, innovations: Innovations
 ) -> np.ndarray:
@@ -36,7 +28,7 @@ def solve_through_changes(
     forgotten = np.zeros_like(active)
     innovations.solve(circles, state)
     for _ in range(MOST_ROUNDS):
-        excess, n_samples = excess_power(innovations)
+        excess, n_samples = innovations.excess, innovations.n_samples
         changed = active & (excess > USER_LIMIT + CHANCE / n_samples)
         if (news := changed & ~forgotten).any():
             forgotten |= news

@@ -4,6 +4,9 @@ Arrays of taps are (M beams, K users, W taps) in float32, and complex ones have 
 the real and the imaginary part. The kernel reads these objects' fields by name.
 """
 
+import itertools
+import math
+
 import numpy as np
 import scipy.fft
 
@@ -11,10 +14,15 @@ from mmimo.core.band import Band
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_FRAME_BYTES
-from mmimo.estimation.adaptive.beams import to_beams
+from mmimo.estimation.wideband.beams import Beams
 
 # The widest SIMD vector holds so many taps.
 TAP_GROUP = 16
+
+# At most so many neighbouring taps share their noise.
+CORRELATED_TAPS = 3
+CACHE_LINE, PAGE = 64, 4096
+_lines = itertools.count(step=5)
 
 TapShape = tuple[int, int, int]
 
@@ -30,13 +38,24 @@ def tap_shape(n_antennas: int, n_users: int, n_taps: int) -> TapShape:
     return shape
 
 
+def zeros(*shape: int) -> np.ndarray:
+    """Float32 on a cache line, which NumPy's own arrays are not. Write to them in place.
+
+    Each starts on another line of its page, as the kernel walks through twenty of them in step.
+    """
+    size, wanted = math.prod(shape), next(_lines) * CACHE_LINE % PAGE
+    memory = np.zeros(size + PAGE // 4, np.float32)
+    start = (wanted - memory.ctypes.data) % PAGE // 4
+    return memory[start : start + size].reshape(shape)
+
+
 class Circles:
     """The received pilots as one circle of taps for each beam and code.
 
     Args:
         Y: (S, M, N).
         unit: the samples' amplitude that counts as 1, which keeps single precision in range.
-        array_shape: (columns, rows) to turn antennas into beams, or None to leave them.
+        beams: None leaves the antennas as they are.
 
     Attributes:
         received: (M, N, G).
@@ -45,21 +64,17 @@ class Circles:
     """
 
     def __init__(
-        self, band: Band, hop: int, Y: np.ndarray, unit: float, array_shape: tuple[int, int] | None
+        self, band: Band, hop: int, Y: np.ndarray, unit: float, beams: Beams | None
     ) -> None:
         self.n_subcarriers, n_antennas, n_codes = Y.shape
         self._grid, self._shifts = band.grid, band.shifts[hop]
         self.codes, self.turns = band.codes[hop], np.ones(len(self._shifts), np.complex64)
         if n_codes > 1:
             Y = scipy.fft.ifft(Y, norm="ortho")
-        if array_shape is not None:
-            Y = to_beams(Y, array_shape)
-        rows, below = Y.reshape(self.n_subcarriers, -1).T, self.n_subcarriers // 2
-        spectra, scale = np.zeros((len(rows), band.grid), np.complex64), 1 / (unit * band.grid)
-        np.multiply(rows[:, :below], np.float32(scale), out=spectra[:, band.grid - below :])
-        np.multiply(rows[:, below:], np.float32(scale), out=spectra[:, 1 : band.bins[-1] + 1])
         self.received = np.empty((n_antennas, n_codes, band.grid), np.complex64)
-        native.fft(spectra, self.received.reshape(spectra.shape), inverse=True)
+        native.fill_circles(Y, 1 / (unit * band.grid), self.received)
+        if beams is not None:
+            beams.from_antennas(self.received.reshape(1, n_antennas, -1))
 
     def place(self, first_taps: np.ndarray) -> None:
         """Says at which delay each user's taps begin, (K,)."""
@@ -70,8 +85,8 @@ class Prior:
     """Independent taps of mean ``level`` and of ``variance``; ``noise`` is a tap's, (M,)."""
 
     def __init__(self, shape: TapShape) -> None:
-        self.level = np.zeros((2, *shape), np.float32)
-        self.variance = np.zeros(shape, np.float32)
+        self.level = zeros(2, *shape)
+        self.variance = zeros(*shape)
         self.noise = np.ones(shape[0], np.float32)
 
 
@@ -86,11 +101,12 @@ class Innovations:
             prior expected. The second is the number of dimensions that held only noise.
         watch: weights over each user's taps, (K, W).
         user_sums: the weighted mean of |value|^2 / precision, (M, K). The prior expects 1.
+        excess, n_samples: its mean over the beams, and the independent samples in that; (K,).
     """
 
     def __init__(self, shape: TapShape) -> None:
-        self.values = np.zeros((2, *shape), np.float32)
-        self.precision, self.total = np.zeros((2, *shape), np.float32)
+        self.values = zeros(2, *shape)
+        self.precision, self.total = zeros(*shape), zeros(*shape)
         self.noise_sums = np.zeros((shape[0], 2), np.float32)
         self.watch = np.zeros(shape[1:], np.float32)
         self.user_sums = np.zeros(shape[:2], np.float32)
@@ -98,3 +114,10 @@ class Innovations:
     def solve(self, circles: Circles, prior: Prior) -> None:
         """The joint LMMSE problem of all users, exactly, in each beam."""
         native.innovate_taps(circles, prior, self)
+        self.excess = self.user_sums.sum(axis=0) / len(self.user_sums)
+
+    def watch_for(self, profiles: np.ndarray) -> None:
+        """Sets ``watch`` to ``profiles``, (K, at most W), whose rows sum to 1."""
+        self.watch[:, : profiles.shape[1]] = profiles
+        n_taps = 1 / (CORRELATED_TAPS * (profiles**2).sum(axis=1))
+        self.n_samples = len(self.user_sums) * np.maximum(n_taps, 1)

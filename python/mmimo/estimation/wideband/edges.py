@@ -9,11 +9,11 @@ from mmimo.estimation.wideband.state import TapState
 
 # The filters take the bins beyond the band as known too soon, so what memory and beams gain in the
 # middle reaches the edges only to about this power. Found on clustered and 38.901 channels.
-EDGE_EXPONENT = 0.2
+EDGE_EXPONENT = 0.05
 
 
 class Edges:
-    """One frame's LMMSE error for the learned profiles: its least, ``middle``, and the rest."""
+    """One frame's LMMSE error for the learned profiles: its median, ``middle``, and the excess."""
 
     def __init__(self, n_subcarriers: int, n_users: int) -> None:
         self.middle = np.ones(n_users)
@@ -24,7 +24,7 @@ class Edges:
         profiles = state.power.mean(axis=0, dtype=float)
         noise_var = float(state.noise.mean()) * band.grid
         errors = subcarrier_errors(band, profiles, circles.codes, circles.starts, noise_var)
-        self.middle = errors.min(axis=1) + 1e-300
+        self.middle = np.median(errors, axis=1) + 1e-300
         rise = np.maximum(errors.T / self.middle - 1, 0).astype(np.float32, order="C")
         # Each hop has other neighbours, so the last ones are averaged.
         self._rise = (self._rise + rise) / 2 if self._known else rise

@@ -10,7 +10,7 @@ from mmimo.estimation.wideband.state import TINY, TapState
 from mmimo.plan import PilotPlan
 
 # The model is updated after this share of its age, and at the latest after so many frames.
-INTERVAL_SHARE, LONGEST_INTERVAL = 1 / 5, 64
+INTERVAL_SHARE, LONGEST_INTERVAL = 1 / 5, 128
 # An anchor serves for this share of the age, so that slow users get long lags in time.
 ANCHOR_SHARE = 1 / 3
 # The sums keep this much at each update: two intervals for powers, five for speeds.
@@ -64,7 +64,7 @@ class Learner:
         for _ in range(FIRST_STEPS):
             state.energy[:] = (innovations.values**2).sum(axis=0) * state.power**2
             state.evidence[:] = innovations.precision * state.power
-            state.power = self._powers(plan, circles, np.ones(len(users)), 1)
+            state.power[:] = self._powers(plan, circles, np.ones(len(users)), 1)
             state.forget(users, FIRST_STEADY)
             innovations.solve(circles, state)
         state.energy[:] = state.evidence[:] = 0

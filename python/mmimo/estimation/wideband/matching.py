@@ -61,7 +61,7 @@ class Matcher:
         factors = values[:, self._flank]
         lopsided = ((values[:, -1] - values[:, 0]) * np.exp(-1j * np.angle(factors))).real
         skews = lopsided**2 / ((variances[:, 0] + variances[:, -1]) / 2)
-        delays = np.clip(lopsided / (2 * self._steepness * abs(factors) + 1e-30), -1, 1)
+        delays = lopsided / (np.maximum(2 * self._steepness * abs(factors), abs(lopsided)) + 1e-30)
         return Match(factors, variances[:, self._flank], noises, delays, skews)
 
     def anywhere(self, circles: Circles, prior: Prior, usual: np.ndarray, most: float) -> Match:

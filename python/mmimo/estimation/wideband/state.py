@@ -7,7 +7,7 @@ independent taps. After each frame the correlation between the taps' errors is d
 import numpy as np
 
 from mmimo.core.kernel import native
-from mmimo.estimation.wideband.circles import Prior, TapShape
+from mmimo.estimation.wideband.circles import Prior, TapShape, zeros
 
 # Keeps ratios of powers finite where both are zero, as for idle users.
 TINY = np.float32(1e-30)
@@ -30,11 +30,15 @@ class TapState(Prior):
 
     def __init__(self, shape: TapShape) -> None:
         super().__init__(shape)
-        self.power, self.steady_power = np.zeros((2, *shape), np.float32)
-        self.slope, self.anchor = np.zeros((2, 2, *shape), np.float32)
-        self.level_var, self.slope_var = np.ones((2, *shape), np.float32)
-        self.cross_var, self.anchor_noise = np.zeros((2, *shape), np.float32)
-        self.energy, self.evidence = np.zeros((2, *shape), np.float32)
+        self.power, self.steady_power, self.energy, self.evidence = (
+            zeros(*shape) for _ in range(4)
+        )
+        self.level_var, self.cross_var, self.slope_var = (zeros(*shape) for _ in range(3))
+        self.slope, self.anchor, self.anchor_noise = (
+            zeros(2, *shape),
+            zeros(2, *shape),
+            zeros(*shape),
+        )
 
     def forget(self, users: np.ndarray, steady: float) -> None:
         """Sets these filters back to the prior, in which the process has the share ``steady``."""
@@ -60,14 +64,14 @@ class TapState(Prior):
         p01 = np.maximum(np.minimum(self.cross_var, most), -most)
         i00, i01, i11 = _inverse(np.maximum(ratio - 1, 0), p00, p01, p11)
         level, slope = self.level, self.slope
-        self.level, self.slope = i00 * level + i01 * slope, i01 * level + i11 * slope
+        level[:], slope[:] = i00 * level + i01 * slope, i01 * level + i11 * slope
         i00, i01, i11 = _inverse(ratio - 1, p00, p01, p11)
         unknown = 1 - kept / steady
         ratio *= 1 - unknown
-        self.level_var = ratio * (i00 * p00 + i01 * p01) + unknown
-        self.cross_var = ratio * (i00 * p01 + i01 * p11)
-        self.slope_var = ratio * (i01 * p01 + i11 * p11) + unknown
-        self.power, self.steady_power = power, steady * power
+        self.level_var[:] = ratio * (i00 * p00 + i01 * p01) + unknown
+        self.cross_var[:] = ratio * (i00 * p01 + i01 * p11)
+        self.slope_var[:] = ratio * (i01 * p01 + i11 * p11) + unknown
+        self.power[:], self.steady_power[:] = power, steady * power
 
     def scale(self, users: np.ndarray, factors: np.ndarray) -> None:
         """Multiplies these users' powers by their ``factors``, (K,)."""

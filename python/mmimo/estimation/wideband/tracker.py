@@ -5,9 +5,9 @@ import numpy as np
 from mmimo.core.band import Band
 from mmimo.core.delay_profiles import default_paths, leakage_reach, on_grid
 from mmimo.core.kernel import native
-from mmimo.estimation.adaptive.beams import to_antennas
 from mmimo.estimation.wideband.alignment import Alignment
-from mmimo.estimation.wideband.changes import ABSENT_SHARE, excess_power, solve_through_changes
+from mmimo.estimation.wideband.beams import Beams
+from mmimo.estimation.wideband.changes import ABSENT_SHARE, solve_through_changes
 from mmimo.estimation.wideband.circles import Circles, Innovations, tap_shape
 from mmimo.estimation.wideband.edges import Edges
 from mmimo.estimation.wideband.estimator import Taps, expected_amplitude
@@ -49,7 +49,7 @@ class TapTracker:
 
     def __init__(self, plan: PilotPlan, array_shape: tuple[int, int], unit: float) -> None:
         assert plan.band is not None
-        self._plan, self._band, self._array_shape, self._unit = plan, plan.band, array_shape, unit
+        self._plan, self._band, self._beams, self._unit = plan, plan.band, Beams(array_shape), unit
         self._window, self._planned_amplitude = window_of(plan.band), expected_amplitude(plan)
         shape = tap_shape(array_shape[0] * array_shape[1], plan.n_users, len(self._window))
         self._state, self._innovations = TapState(shape), Innovations(shape)
@@ -64,16 +64,16 @@ class TapTracker:
 
     def _take_profiles(self) -> np.ndarray:
         """Sets where changes are watched for, and returns the prior powers, (K, W)."""
-        plan, band, profiles = self._plan, self._band, self._innovations.watch
+        plan, band = self._plan, self._band
         circle, (first, broad) = np.zeros((plan.n_users, band.grid)), _any_channel(band)
         for start, powers in (
             (band.first_tap, (1 - DOUBT) * band.profiles),
             (first, DOUBT * broad),
         ):
             circle[:, (start + np.arange(powers.shape[1])) % band.grid] += powers
-        profiles[:, : len(self._window)] = circle[:, np.mod(self._window, band.grid)]
+        self._innovations.watch_for(circle[:, np.mod(self._window, band.grid)])
         energies = plan.gains * plan.powers * plan.active / self._planned_amplitude**2
-        return (profiles * energies[:, None]).astype(np.float32)
+        return (self._innovations.watch * energies[:, None]).astype(np.float32)
 
     def take_plan(self, plan: PilotPlan) -> bool:
         """Keeps what is known of the channels. False if the plan's taps lie elsewhere."""
@@ -93,7 +93,7 @@ class TapTracker:
 
     def follow(self, Y: np.ndarray, frame_index: int) -> Taps:
         plan, state, learner = self._plan, self._state, self._learner
-        circles = Circles(self._band, frame_index % plan.period, Y, self._unit, self._array_shape)
+        circles = Circles(self._band, frame_index % plan.period, Y, self._unit, self._beams)
         sent = np.sqrt(plan.powers) * plan.rotations[frame_index % plan.period].conj()
         gap = self._advance_to(frame_index)
         if gap and not is_crowded(plan):  # or a user would be matched to its neighbours
@@ -111,7 +111,7 @@ class TapTracker:
         ).sum(axis=0, dtype=float)
         learner.add(self._innovations, sums[:, 1:], new_anchor)
         # Where the innovations are larger than chance explains, so is the error.
-        excess, n_samples = excess_power(self._innovations)
+        excess, n_samples = self._innovations.excess, self._innovations.n_samples
         errors = sums[:, 0] / len(state.noise) * np.maximum(excess - 2 / np.sqrt(n_samples), 1)
         taps = self._as_taps(self._values, errors)
         self._last = frame_index, circles, taps
@@ -190,4 +190,5 @@ class TapTracker:
         if at_most is not None:
             error_var = np.minimum(error_var, (at_most * scale).astype(np.float32))
         error_var[:, ~self._plan.active] = self._plan.gains[~self._plan.active]
-        return Taps(to_antennas(beams, self._array_shape), self._alignment.first_taps, error_var)
+        self._beams.to_antennas(beams)
+        return Taps(beams, self._alignment.first_taps, error_var)
