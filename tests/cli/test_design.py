@@ -81,3 +81,23 @@ def test_bad_input_is_one_line_and_exit_code_2(tmp_path, capsys, words, cause):
     assert design(words) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert re.search(cause, line)
+
+
+def test_a_wideband_plan_is_shown_with_its_error_and_bound_and_saved(tmp_path, capsys):
+    (tmp_path / "four.txt").write_text("1\n0.5\n0.2\n0.1\n")
+    words = ["design", "--gains", str(tmp_path / "four.txt"), "--snr-db", "10", "--hopping"]
+    words += ["--fft-size", "64", "--cp-len", "8", "--subcarriers", "40", "--multipath", "1", "0.3"]
+    outputs = ["-o", str(tmp_path / "plan.json"), "--plot", str(tmp_path / "plan.png")]
+    assert main([*words, "--pilots", "1", *outputs]) == 0
+    frame = mmimo.FrameFormat(1, fft_size=64, cp_len=8, n_subcarriers=40)
+    plan = mmimo.design_pilots(
+        [1, 0.5, 0.2, 0.1], 1, 0.1, hopping=True, frame=frame, profiles=[1, 0.3]
+    )
+    assert mmimo.PilotPlan.load(tmp_path / "plan.json") == plan
+    shown = capsys.readouterr().out
+    assert f"{plan.wsmse:.6g}" in shown
+    assert f"{plan.bound:.6g}" in shown
+    assert main([*words, "--target-error", "0.5", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["n_pilots"] == 1
+    assert main([*words[:6], "--pilots", "1", "--cp-len", "8"]) == 2
+    assert "--cp-len is for a wideband plan" in capsys.readouterr().err
