@@ -110,6 +110,8 @@ def test_impairments_reach_the_channel(run):
         ("sweep -o out --channel clusterd", "rayleigh, time_varying, scattering, clustered"),
         ("simulate --channel last.npy", "--axes"),
         ("simulate --channel last.npy --axes users", "axes names 1"),
+        ("simulate --channel wide.npy --subcarriers 9", "--subcarriers is 9"),
+        ("simulate --channel wide.npy --fft-size 0", "--fft-size is 0"),
         ("simulate --axes users", "--axes needs a file"),
         ("simulate --antennas 0", "--antennas"),
         ("simulate --pilots 0", "--pilots"),
@@ -139,6 +141,7 @@ def test_impairments_reach_the_channel(run):
 )
 def test_an_error_is_one_line_that_names_the_flag(run, capsys, line, named):
     np.save("last.npy", np.ones((4, 2, 300), "c8"))
+    np.save("wide.npy", np.ones((4, 8, 2, 2), "c8"))
     assert main(line.split()) == 2
     printed = capsys.readouterr()
     assert named in printed.err and printed.err.count("\n") == 1

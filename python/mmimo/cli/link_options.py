@@ -18,7 +18,7 @@ from mmimo.files.text import path_name
 from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.packets.records import MAX_PACKET_BYTES
 from mmimo.packets.schemes import BY_NAME
-from mmimo.studies.link import LTE_SYMBOLS, Ofdm, fitting_ofdm
+from mmimo.studies.link import LTE_SYMBOLS, Ofdm, fitting_ofdm, within
 from mmimo.studies.traffic import PACKET_BYTES
 
 MCS_OPTION: dict[str, Any] = {
@@ -157,5 +157,9 @@ def ofdm_from_options(
         checks.integer("--subcarriers", given["n_subcarriers"], 1, MAX_FFT_SIZE - 2)
     if given.get("fft_size") == 0 and (given.get("wideband") or given.keys() & {*names[1:3]}):
         raise InputError("--fft-size 0 turns OFDM off, which the other OFDM flags need")
+    if in_file := getattr(channel, "n_subcarriers", None):
+        within("--subcarriers", given.get("n_subcarriers"), in_file, "the channel file")
+        if given.get("fft_size") == 0:
+            raise InputError(f"--fft-size is 0, but the channel file has {in_file} subcarriers")
     n_taps = len(arguments.multipath or [1]) if channel in MODEL_OPTIONS["multipath"] else 1
     return fitting_ofdm(channel, n_taps, **usual | given)

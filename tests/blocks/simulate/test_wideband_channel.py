@@ -142,6 +142,18 @@ def test_an_overflow_loses_only_its_own_frames_though_a_user_is_early():
     assert relative_error(cut.reshape(3, -1, 50)[..., :48], kept) < 1e-5
 
 
+def test_frames_that_are_held_back_come_out_on_one_wire_and_after_a_restart():
+    frame, top = mmimo.FrameFormat(2, 48), gr.top_block()
+    users = mmimo.simulated_users(PLAN, frame, n_frames=7, one_wire=True)
+    air = mmimo.array_channel(PLAN, frame, 3, "clustered", delays=-2, one_wire=True)
+    top.connect(users, air)
+    sink = Sink(top, air, (3,))
+    run(top)
+    run(top)
+    first, second = sink.data.reshape(2, 7 * 50, 3)
+    assert relative_error(second, first) < 1e-6
+
+
 def test_an_urban_file_gives_its_own_h_at_15_khz():
     path = shared_data("channels/uma_paths.npz")
     frame = mmimo.FrameFormat(1, fft_size=2048, cp_len=144, n_subcarriers=1200)
