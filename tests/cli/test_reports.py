@@ -65,6 +65,7 @@ def test_a_short_soak_with_100_restarts():
     result = json_of("soak", "--frames", 20_000)
     assert len(result["faults"]) == 7 and result["restarting"]["frames"] > 0
     assert all(count for fate, count in result["fates"].items() if fate != "unaccounted")
+    assert result["troubles"] == {"made": 10, "named": 8, "unnamed": 0, "false_alarms": 0}
     assert result["messages_refused"] >= result["faults"]["bad_message"]
 
 

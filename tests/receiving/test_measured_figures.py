@@ -61,7 +61,8 @@ def test_the_error_variance_is_measured(kind, fault):
 
 @pytest.mark.parametrize("fault", CURABLE)
 @pytest.mark.parametrize(
-    ("kind", "estimator"), [*((kind, "lmmse") for kind in KINDS), ("flat", "auto")]
+    ("kind", "estimator"),
+    [*((kind, "lmmse") for kind in KINDS), ("flat", "auto"), ("wideband_bare", "auto")],
 )
 def test_irc_survives(kind, estimator, fault):
     clean = link(kind).true_sinr_db(link(kind).receive("clean", estimator))

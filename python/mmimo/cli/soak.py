@@ -13,7 +13,10 @@ MOST_GROWTH_MEGABYTES = 20
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "It exits with 1 if a frame is unaccounted for, memory grows or a stop hangs."
+    parser.epilog = (
+        "It exits with 1 if a frame is unaccounted for, a warning is missing or false, "
+        "memory grows or a stop hangs."
+    )
     add = parser.add_argument
     add("--frames", type=int, default=1_000_000, metavar="F", help="(default: a million)")
     add("--restarts", type=int, default=100, metavar="R", help="(default: 100)")
@@ -32,8 +35,9 @@ def run(arguments: argparse.Namespace) -> int:
     result = soak.endure()
     result["restarting"] = soak.start_and_stop(restarts)
     grown = result["megabytes_late"] - result["megabytes_early"] > MOST_GROWTH_MEGABYTES
+    misled = result["troubles"]["unnamed"] or result["troubles"]["false_alarms"]
     result["passed"] = not (
-        result["fates"]["unaccounted"] or result["restarting"]["wrong"] or grown
+        result["fates"]["unaccounted"] or misled or result["restarting"]["wrong"] or grown
     )
     (print_json if arguments.json else _print_report)(result)
     return 0 if result["passed"] else 1
@@ -41,7 +45,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _print_report(result: dict[str, Any]) -> None:
     print("{frames} frames in {seconds:.0f} s".format(**result))
-    for title in ("faults", "fates"):
+    for title in ("faults", "troubles", "fates"):
         counts = (f"{count} {name.replace('_', ' ')}" for name, count in result[title].items())
         print(f"{title}: {', '.join(counts) or 'none'}")
     print("memory: {megabytes_early:.0f} MB early, {megabytes_late:.0f} MB late".format(**result))

@@ -47,6 +47,7 @@ class Diagnosis:
         self.left_out: dict[int, str] = {}
         self.noise: float | None = None
         self.excess: float | None = None
+        self._own_noise = np.zeros(n_antennas)
         self._evidence: list[tuple[int, np.ndarray]] = []
 
     def listen(self, quiet: QuietSamples, has_residual: bool) -> None:
@@ -56,6 +57,7 @@ class Diagnosis:
         pooled = pooled[:, :: -(-pooled.shape[1] // MOST_SAMPLES)]
         spikes = find_spikes(pooled, 2 * planned, 2 * MAX_RANK)
         own, weights = spikes.own_noise(), np.ones(len(pooled))
+        self._own_noise = own
         usual = max(np.median(own), planned)
         trusted = quiet.in_band or not has_residual
         for port in np.flatnonzero(trusted & (own > NOISY_PORT * usual)).tolist():
@@ -97,7 +99,7 @@ class Diagnosis:
         ``known`` and ``doubt`` are ``PortCheck.faults``'s.
         """
         check = PortCheck(snapshot, self.whitening, self._plan, self._frame, estimate)
-        faults = check.faults(known, doubt)
+        faults = check.faults(known, doubt, self._own_noise)
         sure = {port: fault for port, fault in faults.items() if port in known or fault[1] > FAULTY}
         before = self.whitening, self.findings[:], self._evidence[:]
         self._leave_out(sure)

@@ -18,6 +18,8 @@ MOST_MATRICES = 48
 MOST_SKEW = 16
 # A cause is taken once undoing it halves the misfit.
 EXPLAINED = 0.5
+# Noise on a port is in its misfit twice, by the data and by the pilots. Beyond this it is no noise.
+NOT_NOISE = 5.0
 
 # (frame index, pilots (S, M, N)) -> h (S, M, K), from that frame alone and for any M.
 SingleFrameEstimate = Callable[[int, np.ndarray], np.ndarray]
@@ -44,11 +46,13 @@ class PortCheck:
         self._power = (abs(self._data) ** 2).mean(axis=(0, 2))
         self._usable = (whitening.weights == 1) & (self._power > 0)
 
-    def faults(self, known: Mapping[int, str], doubt: float) -> dict[int, tuple[str, float]]:
+    def faults(
+        self, known: Mapping[int, str], doubt: float, heard: np.ndarray
+    ) -> dict[int, tuple[str, float]]:
         """Each faulty port's cause, and its misfit over the others'.
 
         A ``known`` fault stands until its port fits again, within ``doubt`` of its power. With a
-        negative ``doubt`` it stands anyway.
+        negative ``doubt`` it stands anyway. ``heard`` is each port's own noise in the quiet samples.
         """
         kept = self._usable.copy()
         kept[list(known)] = False
@@ -75,7 +79,8 @@ class PortCheck:
                 continue
             if port in known or ratios[port] > SUSPECT:
                 cause = known.get(port, "noisy_port")
-                cause = self._cause(port, control, symbols) if cause == "noisy_port" else cause
+                if cause == "noisy_port" and misfit[port] > NOT_NOISE * heard[port]:
+                    cause = self._cause(port, control, symbols)
                 if port in known or cause != "noisy_port" or ratios[port] > FAULTY:
                     faults[port] = cause, float(ratios[port])
         return faults

@@ -11,10 +11,12 @@ from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
 from mmimo.blocks.base.messages import to_message
 from mmimo.blocks.streams.plan_follower import plan_message
 from mmimo.blocks.streams.port_clocks import RX_FREQ, RX_RATE, RX_TIME, time_tag
+from mmimo.channels.impairments import Impairer
 from mmimo.core.randomness import Stream, complex_normal, generator
 from mmimo.frame import FrameFormat
 from mmimo.link.patterns import Pattern
 from mmimo.plan import PilotPlan
+from mmimo.studies.soak.troubles import PERIOD, schedule
 
 PLAN = pmt.intern("plan")
 RATE, FULL_SCALE = 1e6, 16.0
@@ -28,6 +30,8 @@ CUT, NAN, CLIPPED = 1, 2, 4
 
 class FaultyRadio(Block):
     """Users send ``pattern`` over a slowly turning channel, which each retune draws anew.
+
+    On top of the random faults come the lasting ones of ``troubles.schedule``.
 
     Attributes:
         damage: for each frame, what was done to it.
@@ -49,6 +53,7 @@ class FaultyRadio(Block):
         self._plans, self._frame, self._n_antennas = plans, frame, n_antennas
         self._pattern, self._rng = pattern, generator(seed, Stream.SOAK_FAULTS)
         self.damage = np.full(n_frames, 0, np.uint8)
+        self._seed, self._troubles = seed, schedule(n_frames)
 
     def begin(self) -> None:
         self.damage[:] = 0
@@ -77,6 +82,9 @@ class FaultyRadio(Block):
         faults = [fault for fault in FAULTS if rng.random() < FAULT_CHANCE]
         if not self._made or self._made + count == len(self.damage):
             faults = []  # a loss shows only between two frames that arrive
+        impairer = self._impairer()
+        if impairer:  # these would make the receiver learn the trouble anew, or miss it
+            faults = [fault for fault in faults if fault not in ("retune", "overflow")]
         self.faults.update(faults)
         first = FIRST_FRAME + self._made
         if "plan_change" in faults:
@@ -91,7 +99,7 @@ class FaultyRadio(Block):
             for port in range(self._n_antennas):
                 self._tag(port, 0, first * self._frame.n_samples)
 
-        frames, damage = self._received(first, count), self.damage[self._made :][:count]
+        frames, damage = self._received(first, count, impairer), self.damage[self._made :][:count]
         for fault, value, mark in (("nan", np.nan, NAN), ("clip", FULL_SCALE, CLIPPED)):
             if fault in faults:
                 where = tuple(rng.integers(frames.shape))
@@ -102,15 +110,29 @@ class FaultyRadio(Block):
             self._overflow(first, damage)
         self._made += count
 
-    def _received(self, first: int, count: int) -> np.ndarray:
+    def _impairer(self) -> Impairer | None:
+        """For the next piece. Troubles begin and end between pieces."""
+        for span, trouble in self._troubles[self._made // PERIOD :][:1]:
+            if self._made == span.start:
+                setting = self._plans[0], self._frame, self._n_antennas
+                self._present = Impairer(
+                    trouble.impairments, *setting, seed=self._seed + span.start
+                )
+            if self._made in span:
+                return self._present
+        return None
+
+    def _received(self, first: int, count: int, impairer: Impairer | None) -> np.ndarray:
         plan, pattern = self._plans[self._plan], self._pattern
         pilots = plan.pilots.conj().T * plan.rotations_from(first, count).conj()[..., None]
         data = pattern.symbols[(first + np.arange(count)) % pattern.period]
         sent = np.concatenate([pilots, data * np.sqrt(plan.data_powers)[:, None]], axis=2)
         speeds = np.linspace(-0.02, 0.02, plan.n_users)
         sent *= np.exp(1j * np.outer(self._made + np.arange(count), speeds))[..., None]
-        clean = (self._h @ sent).astype(np.complex64)
-        return clean + complex_normal(self._rng, clean.shape, plan.noise_var)
+        factors = impairer.factors(first, count) if impairer else None
+        clean = ((self._h if factors is None else self._h * factors) @ sent).astype(np.complex64)
+        noisy = clean + complex_normal(self._rng, clean.shape, plan.noise_var)
+        return impairer.spoil(first, noisy) if impairer else noisy
 
     def _overflow(self, first: int, damage: np.ndarray) -> None:
         """On all ports alike, or on some, each with a gap of its own."""

@@ -10,16 +10,23 @@ from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frames import FrameReader
 from mmimo.blocks.streams.sample_reader import SampleReader
 from mmimo.link.patterns import Pattern
+from mmimo.receiving.findings import CAUSES
 from mmimo.studies.soak.faulty_radio import CLIPPED, CUT, FIRST_FRAME, NAN
+from mmimo.studies.soak.troubles import excused
 
 # The first three are as the radio marks them.
 REPORTS = {"lost_frames": CUT, "non_finite": NAN, "clipped": CLIPPED}
 RIGHT, WRONG, TWICE = 8, 16, 32
+SIGNAL_EVENTS = {event for event, _ in CAUSES.values()}
 MOST_SYMBOL_ERROR = 0.02
 
 
 class Ledger(FrameBlock):
-    """K symbol streams in, and the receiver's messages on ``reports``."""
+    """K symbol streams in, and the receiver's messages on ``reports``.
+
+    Attributes:
+        warnings: those about the signal, as (frame, event, port).
+    """
 
     patience_seconds = None
 
@@ -28,6 +35,7 @@ class Ledger(FrameBlock):
         self._pattern = pattern
         self._fates = np.full(n_frames, 0, np.uint8)
         self._handle = self.listen("reports", self._note)
+        self._excused = excused(n_frames)
         self.reached = 0
 
     def make_readers(self, n_inputs: int) -> list[FrameReader]:
@@ -36,6 +44,7 @@ class Ledger(FrameBlock):
     def begin(self) -> None:
         super().begin()
         self._fates[:] = self.reached = 0
+        self.warnings: list[tuple[int, str, int | None]] = []
 
     def end(self) -> None:
         self.drain("reports", self._handle)
@@ -54,11 +63,14 @@ class Ledger(FrameBlock):
         fields = from_message(message)
         if mark := REPORTS.get(fields["event"]):
             self._fates[fields["frame_index"] - FIRST_FRAME :][: fields["count"]] |= mark
+        elif fields["event"] in SIGNAL_EVENTS:
+            frame = fields["frame_index"] - FIRST_FRAME
+            self.warnings.append((frame, fields["event"], fields.get("port")))
 
     @property
     def n_wrong(self) -> int:
         """Frames that came with wrong symbols, and for which nothing was reported."""
-        return int((self._fates == WRONG).sum())
+        return int(((self._fates == WRONG) & ~self._excused).sum())
 
     def balance(self, damage: np.ndarray) -> dict[str, int]:
         """Each frame counts once. It is unaccounted for if its fate does not match its damage."""
@@ -67,6 +79,7 @@ class Ledger(FrameBlock):
         sound = (fates & TWICE) == 0
         counts = {
             "right": (damage == 0) & (fates == RIGHT),
+            "spoilt": (damage == 0) & (fates == WRONG) & self._excused,
             "clipped": clipped & ~cut & ~nan & delivered & sound & (fates & CLIPPED > 0),
             "lost_to_nan": nan & ~cut & sound & (fates & NAN > 0),
             "lost_to_gaps": cut & ~delivered & (fates & CUT > 0),

@@ -18,6 +18,7 @@ from mmimo.plan import PilotPlan
 from mmimo.studies.bench.measuring import resident_megabytes
 from mmimo.studies.soak.faulty_radio import FULL_SCALE, FaultyRadio
 from mmimo.studies.soak.ledger import Ledger
+from mmimo.studies.soak.troubles import audit
 
 N_ANTENNAS, GAINS, NOISE_VAR = 8, (1.0, 0.7, 0.5, 0.3), 1e-4
 FRAME = FrameFormat(4, 21)
@@ -44,7 +45,15 @@ class Soak(gr.top_block):
         self._n_frames, self._rng = n_frames, generator(seed, Stream.SOAK_RESTARTS)
         self.radio = FaultyRadio(plans, FRAME, N_ANTENNAS, pattern, n_frames, seed)
         self.station = uplink_receiver(
-            plans[0], FRAME, N_ANTENNAS, estimator, timing="clock", full_scale=FULL_SCALE
+            plans[0],
+            FRAME,
+            N_ANTENNAS,
+            estimator,
+            "irc",
+            constellation="qpsk",
+            track_phase=True,
+            timing="clock",
+            full_scale=FULL_SCALE,
         )
         self.ledger = Ledger(pattern, n_frames)
         for antenna in range(N_ANTENNAS):
@@ -77,6 +86,7 @@ class Soak(gr.top_block):
             "frames": self._n_frames,
             "seconds": time.monotonic() - start,
             "faults": dict(self.radio.faults),
+            "troubles": audit(self._n_frames, self.ledger.warnings),
             "fates": self.ledger.balance(self.radio.damage),
             "messages_refused": self.station.count("plan_refused"),
             "megabytes_early": memory[1] or np.nan,
