@@ -54,9 +54,14 @@ def test_the_residual_alone_gives_the_sinr(fault, detector):
 
 
 @pytest.mark.parametrize("fault", ["clean", "noise", "dc", "jammer", "noisy"])
-@pytest.mark.parametrize("kind", ["flat", "short"])
+@pytest.mark.parametrize("kind", ["flat", "short", "ofdm"])
 def test_the_error_variance_is_measured(kind, fault):
     assert abs(link(kind).understated_db(link(kind).receive(fault))) < 3
+
+
+def test_noise_that_the_estimator_has_measured_is_not_counted_twice():
+    air = link("wideband_bare")
+    assert abs(air.understated_db(air.receive("noise", "auto"))) < 4
 
 
 @pytest.mark.parametrize("fault", CURABLE)

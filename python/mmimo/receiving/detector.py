@@ -8,7 +8,7 @@ from mmimo.core import checks
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import DETECTORS, StreamDetection, detect_streams
 from mmimo.plan import PilotPlan
-from mmimo.receiving.error_variance import excess_from_noise, measured_error_var
+from mmimo.receiving.error_variance import excess_from_noise, measured_error_var, with_whitening
 from mmimo.receiving.findings import Finding, runs_of
 from mmimo.receiving.monitor import Monitor, Observation
 from mmimo.receiving.residual import Residual, frame_excess, measure_residual
@@ -78,6 +78,7 @@ class Detector:
         banded: False makes "irc" use one whitening for all subcarriers.
 
     Attributes:
+        errors_are_measured: whether the estimator measures the noise for its error variance.
         sparing: without a ``method``, whether to measure only as much as the warnings need.
             The error variance then stays the estimator's.
     """
@@ -96,6 +97,7 @@ class Detector:
         if method is not None:
             checks.choice("detector", method, RECEIVER_DETECTORS)
         self.method, self.sparing = method, False
+        self.errors_are_measured = False
         self.symbol_stage = SymbolStage(frame, constellation, track_phase)
         self.monitor = Monitor(
             plan,
@@ -143,7 +145,9 @@ class Detector:
             found, residual, excess = self._measure(first + skipped, read, room)
             symbols, sinr = found.symbols if self.method else None, found.sinr
             findings = runs_of("rank_deficient", first, found.deficient)
-        if not self.sparing:
+        if self.errors_are_measured:
+            error_var = with_whitening(monitor, error_var)
+        elif not self.sparing:
             error_var = measured_error_var(monitor, error_var, noise, excess, powers)
         misfits = self.symbol_stage.conclude(plan) if len(h) == monitor.room else []
         observation = Observation(powers, residual, carriers[skipped:])

@@ -36,6 +36,14 @@ def excess_from_noise(
     return np.asarray(np.maximum(1 + change, 0.25))
 
 
+def with_whitening(monitor: Monitor, error_var: np.ndarray) -> np.ndarray:
+    """Adds what the whitening takes out of the channel."""
+    if monitor.whitening is None:
+        return error_var
+    lost = monitor.whitening.lost_share[:, None] * (monitor.plan.gains * monitor.plan.active)
+    return np.asarray(error_var + lost, np.float32)
+
+
 def measured_error_var(
     monitor: Monitor,
     error_var: np.ndarray,
@@ -62,9 +70,12 @@ def measured_error_var(
         more_noise = (excess - scale) * noise / (1 + gains @ plan.data_powers)
         result = scale[..., None] * error_var + more_noise[..., None] * gains
     if whitening is not None:
-        result = result + whitening.lost_share[:, None] * plan.gains
-    elif noise.shape[1] == 1 and monitor.quiet_power and {"dc", "interference"} & causes:
+        result = with_whitening(monitor, result)
+    elif monitor.quiet_power and {"dc", "interference", "noisy_port"} & causes:
         # A strong interferer draws the estimate its way, and so escapes the residual.
-        heard = (monitor.quiet_power - plan.noise_var) * noise_gains(plan, error_var)
-        result = np.maximum(result, error_var + heard)
+        heard = np.full(noise.shape[1], monitor.quiet_power - plan.noise_var)
+        if len(heard) > 1:  # it lies where the residual is raised
+            raised = np.maximum((1 if monitor.profile is None else monitor.profile) - 1, 0)
+            heard *= raised / max(np.mean(raised), 1)
+        result = np.maximum(result, error_var + heard[:, None] * noise_gains(plan, error_var))
     return result if result is error_var else np.where(plan.active, result, error_var).astype("f4")

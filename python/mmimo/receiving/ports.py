@@ -52,7 +52,7 @@ class PortCheck:
         """Each faulty port's cause, and its misfit over the others'.
 
         A ``known`` fault stands until its port fits again, within ``doubt`` of its power. With a
-        negative ``doubt`` it stands anyway. ``heard`` is each port's own noise in the quiet samples.
+        negative ``doubt`` it stands anyway. ``heard`` is each port's own noise when no user sends.
         """
         kept = self._usable.copy()
         kept[list(known)] = False

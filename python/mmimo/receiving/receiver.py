@@ -234,6 +234,8 @@ class Receiver:
             # Steps between bands would look like long echoes to an estimator across subcarriers.
             banded=not (plan.wideband and _spreads_errors(estimator)),
         )
+        # Across subcarriers, the delays at which no user arrives show the noise.
+        detector.errors_are_measured = plan.wideband and estimator.has_memory
         detector.symbol_stage.straightens = estimator.has_memory
         self._parts = estimator, detector
 

@@ -92,6 +92,22 @@ def test_what_is_no_record_of_this_link_is_named_and_skipped():
     assert combiner.counts == {"bad_record": 4, "wrong_plan": 1, "non_finite": 1, "lost_frames": 4}
 
 
+def test_zero_forcing_goes_on_through_a_frame_without_full_rank():
+    layout = RecordFormat(1, 6, 20)
+    alike = np.empty(layout.size, np.uint8)
+    layout.pack(
+        Record(1, SCENE.plan.id, np.ones(1), np.ones((1, 6, 6)), np.ones((1, 6, 20))), alike
+    )
+    with zmq.Context() as context, context.socket(zmq.XPUB) as sender:
+        sender.bind("tcp://127.0.0.1:*")
+        top, combiner, users, _ = combiner_for([sender.last_endpoint.decode()], detector="zf")
+        assert sender.poll(20_000)
+        for message in (packed(0), alike.tobytes(), packed(2)):
+            sender.send(message)
+        run(top, poll=lambda: users[0].block.nitems_read(0) >= 60)
+    assert combiner.counts == {"rank_deficient": 1} and np.isfinite(users[0].data).all()
+
+
 def test_it_stops_when_no_host_ever_answers():
     top, *_ = combiner_for(["ipc://@mmimo-test-nobody"])
     with pytest.raises(TimeoutError):

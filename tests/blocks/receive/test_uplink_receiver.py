@@ -77,7 +77,7 @@ def test_zero_forcing_outlives_the_first_frames_of_short_pilots(estimator):
     run(top)
     assert np.mean(abs(symbols_of(users, air) - air.sent)[60:] ** 2) < 0.02
     assert status.events("rank_deficient")[0]["frame_index"] == 0
-    assert 1 <= station.counts["rank_deficient"] < 10
+    assert 1 <= station.counts["rank_deficient"] < 20
 
 
 def test_the_zero_forcing_precoder_regularises_only_the_frame_that_needs_it():

@@ -85,7 +85,17 @@ class uplink_detector(SymbolSender):
         error_var = errors[0] if errors else np.zeros((*h.shape[:2], plan.n_users), np.float32)
         if (error_var < 0).any():
             raise InputError("an error variance on the third input is negative")
+        if detector.method == "irc":  # interference that the estimator counts as error must show
+            error_var = np.minimum(error_var, _planned_error(plan, first, len(h)))
         found = detector.detect(Received(first, None, data), h, error_var)
         report_findings(self, (f for f in found.findings if f.cause in OWN_CAUSES))
         assert found.symbols is not None and found.sinr is not None
         return found.symbols, found.sinr
+
+
+def _planned_error(plan: PilotPlan, first: int, count: int) -> np.ndarray:
+    """The error variance of one frame's LMMSE estimate; it broadcasts to (F, S, K)."""
+    if not plan.wideband:
+        return (plan.gains * plan.nmse).astype(np.float32)
+    nmse = np.stack([plan.subcarrier_nmse(first + f) for f in range(count)])
+    return (plan.gains * nmse).astype(np.float32)
