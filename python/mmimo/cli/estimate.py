@@ -72,7 +72,12 @@ def run(arguments: argparse.Namespace) -> None:
     job = estimate_recording(recording, plan, _frame(arguments, recording, plan), **options)
     outputs = _outputs(arguments, recording)
     summary = _save(job, recording, outputs)
-    for text in _warnings(job, recording, summary):
+    texts = _warnings(job, recording, summary)
+    if arguments.datatype and {"level", "noise", "poor_fit"} & {
+        f.event for f in job.figures.findings
+    }:
+        texts.append("a raw file does not say what it holds; check --datatype and --channels")
+    for text in texts:
         log.warning("warning: %s", text)
     if arguments.json:
         print(json.dumps(summary))

@@ -1,5 +1,6 @@
 """What became of each frame, by the receiver's symbols and its own reports."""
 
+import threading
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,7 @@ class Ledger(FrameBlock):
     """K symbol streams in, and the receiver's messages on ``reports``.
 
     Attributes:
+        delivered: set by each frame that comes.
         warnings: those about the signal, as (frame, event, port).
     """
 
@@ -35,6 +37,7 @@ class Ledger(FrameBlock):
         self._pattern = pattern
         self._fates = np.full(n_frames, 0, np.uint8)
         self._handle = self.listen("reports", self._note)
+        self.delivered = threading.Event()
         self._excused = excused(n_frames)
         self.reached = 0
 
@@ -58,6 +61,7 @@ class Ledger(FrameBlock):
         fates = self._fates[first - FIRST_FRAME : self.reached]
         again = np.where(fates & (RIGHT | WRONG), TWICE, 0)
         fates |= (np.where(right, RIGHT, WRONG) | again).astype(np.uint8)
+        self.delivered.set()
 
     def _note(self, message: Any) -> None:
         fields = from_message(message)

@@ -94,11 +94,15 @@ class Soak(gr.top_block):
         }
 
     def start_and_stop(self, times: int) -> dict[str, Any]:
-        """Stops at random moments, some before the first frame."""
+        """Stops at random moments, some before the first frame, and every tenth time after it."""
         frames = wrong = 0
         slowest = 0.0
-        for _ in tqdm(range(times), desc="restarting", leave=False, disable=None):
+        for number in tqdm(range(times), desc="restarting", leave=False, disable=None):
+            self.ledger.delivered.clear()
             self.start()
+            if number % 10 == 0 and not self.ledger.delivered.wait(HANG_SECONDS):
+                self.stop()
+                raise TimeoutError(f"no frame has come within {HANG_SECONDS:g} s of a restart")
             time.sleep(self._rng.uniform(0, 0.5) ** 2)
             start = time.monotonic()
             self.stop()
