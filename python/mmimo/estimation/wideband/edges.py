@@ -7,9 +7,10 @@ from mmimo.core.band_error import subcarrier_errors
 from mmimo.estimation.wideband.circles import Circles
 from mmimo.estimation.wideband.state import TapState
 
-# The filters take the bins beyond the band as known too soon, so what memory and beams gain in the
-# middle reaches the edges only to about this power. Found on clustered and 38.901 channels.
-EDGE_EXPONENT = 0.05
+# The filters take the bins beyond the band as known too soon. So where memory and beams lower the
+# error in the middle by some factor, the edges' share rises by that factor to this power, up to a
+# limit. Found on 38.901 channels.
+EDGE_EXPONENT, MOST_GAIN = 1.1, 12.0
 
 
 class Edges:
@@ -32,7 +33,8 @@ class Edges:
 
     def spread(self, errors: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """From the filters' ``errors``, (K,), to each subcarrier's times ``scale``, (S, K)."""
-        at_edges = errors * np.maximum(self.middle / (errors + 1e-300), 1) ** (1 - EDGE_EXPONENT)
+        gains = np.minimum(np.maximum(self.middle / (errors + 1e-300), 1), MOST_GAIN)
+        at_edges = errors * gains**EDGE_EXPONENT
         return self._rise * (at_edges * scale).astype(np.float32) + (errors * scale).astype(
             np.float32
         )

@@ -1,0 +1,76 @@
+"""The kernels of the tap filters against dense matrices."""
+
+import numpy as np
+import pytest
+
+import mmimo
+from mmimo.core.kernel import native
+from mmimo.estimation.wideband.beams import Beams
+from mmimo.estimation.wideband.circles import Circles, Innovations
+from mmimo.estimation.wideband.speeds import Speeds
+from mmimo.estimation.wideband.state import TapState
+from multipath import normal
+
+
+@pytest.fixture(params=native.simd_paths())
+def each_path(request):
+    before = native.simd_path()
+    native.use_simd_path(request.param)
+    yield
+    native.use_simd_path(before)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (7, 1), (1, 12), (64, 1), (3, 5)])
+def test_beams_are_the_arrays_dft_in_some_order(shape):
+    size = shape[0] * shape[1]
+    values = normal(np.random.default_rng(0), 2, size, 70).astype("c8")
+    wanted = np.fft.fft2(values.reshape(2, *shape, 70), axes=(1, 2), norm="ortho").reshape(
+        2, -1, 70
+    )
+    beams, found = Beams(shape), values.copy()
+    beams.from_antennas(found)
+    order = abs(found[0, :, None] - wanted[0]).sum(axis=2).argmin(axis=0)
+    np.testing.assert_allclose(found[:, order], wanted, atol=1e-5)
+    beams.to_antennas(found)
+    np.testing.assert_allclose(found, values, atol=1e-5)
+
+
+def test_a_step_equals_the_dense_kalman_filter(each_path):
+    rng, frame = np.random.default_rng(1), mmimo.FrameFormat(1, fft_size=32, n_subcarriers=21)
+    band = mmimo.design_pilots([1, 1, 1], 1, 0.1, frame=frame).band
+    state, innovations, shape = TapState((1, 3, 16)), Innovations((1, 3, 16)), (3, 16)
+    innovations.watch_for(np.full(shape, 1 / 16))
+    means, power = normal(rng, 2, *shape), rng.uniform(0.1, 1, shape)
+    for field, mean in zip((state.level, state.slope), means, strict=True):
+        field[:, 0] = mean.real, mean.imag
+    state.power[0], state.steady_power[0], state.noise[:] = power, 0.9 * power, 0.01
+    state.level_var[:], state.cross_var[:], state.slope_var[:] = 0.3, 0.1, 0.5
+    Y, taps = normal(rng, 21, 1, 1).astype("c8"), np.empty((3, 1, 16), "c8")
+    circles = Circles(band, 0, Y, 1.0, None)
+    circles.place(np.array([-2, 0, 3]))
+    circles.turns = np.exp([0j, 1j, -2j]).astype("c8")
+    dynamics = Speeds(3).next_frame
+    native.predict_taps(state, dynamics)
+    innovations.solve(circles, state)
+    native.update_taps(state, circles, innovations, np.ones(3, "c8"), True, taps)
+
+    step = dynamics[0, :4].reshape(2, 2).astype(float)
+    level, slope = (np.tensordot(step, means, 1) * circles.turns[:, None]).reshape(2, -1)
+    unit = step @ (np.array([[0.3, 0.1], [0.1, 0.5]]) - np.eye(2)) @ step.T + np.eye(2)
+    steady, places = 0.9 * power.ravel(), (circles.starts[:, None] + np.arange(16)).ravel()
+    variance = steady * unit[0, 0] + 0.1 * power.ravel()
+    A = np.exp(-2j * np.pi * np.outer(band.bins, places) / band.grid)
+    weights = A.conj().T @ np.linalg.inv(A * variance @ A.conj().T + 0.01 * band.grid * np.eye(21))
+    values, precision = weights @ (Y.ravel() - A @ level), (weights @ A).diagonal().real
+    np.testing.assert_allclose(taps.ravel(), level + variance * values, atol=1e-4)
+    for field, mean, gain in zip((state.level, state.slope), (level, slope), unit[0], strict=True):
+        found = (field[0] + 1j * field[1]).ravel()
+        np.testing.assert_allclose(found, mean + steady * gain * values, atol=1e-4)
+    # The kernel counts the empty DC bin as observed here, which is one of 22.
+    for field, (i, j) in (
+        (state.level_var, (0, 0)),
+        (state.cross_var, (0, 1)),
+        (state.slope_var, (1, 1)),
+    ):
+        learned = steady * precision * unit[0, i] * unit[0, j]
+        np.testing.assert_allclose(unit[i, j] - field.ravel(), learned, rtol=0.15)
