@@ -61,16 +61,19 @@ def test_a_step_equals_the_dense_kalman_filter(each_path):
     variance = steady * unit[0, 0] + 0.1 * power.ravel()
     A = np.exp(-2j * np.pi * np.outer(band.bins, places) / band.grid)
     weights = A.conj().T @ np.linalg.inv(A * variance @ A.conj().T + 0.01 * band.grid * np.eye(21))
-    values, precision = weights @ (Y.ravel() - A @ level), (weights @ A).diagonal().real
+    values = weights @ (Y.ravel() - A @ level)
     np.testing.assert_allclose(taps.ravel(), level + variance * values, atol=1e-4)
     for field, mean, gain in zip((state.level, state.slope), (level, slope), unit[0], strict=True):
         found = (field[0] + 1j * field[1]).ravel()
         np.testing.assert_allclose(found, mean + steady * gain * values, atol=1e-4)
-    # The kernel counts the empty DC bin as observed here, which is one of 22.
+    # For the covariance, the kernel counts the empty DC bin as observed.
+    A = np.vstack([A, np.ones(48)])
+    inverse = np.linalg.inv(A * variance @ A.conj().T + 0.01 * band.grid * np.eye(22))
+    precision = (A.conj().T @ inverse @ A).diagonal().real
     for field, (i, j) in (
         (state.level_var, (0, 0)),
         (state.cross_var, (0, 1)),
         (state.slope_var, (1, 1)),
     ):
         learned = steady * precision * unit[0, i] * unit[0, j]
-        np.testing.assert_allclose(unit[i, j] - field.ravel(), learned, rtol=0.15)
+        np.testing.assert_allclose(unit[i, j] - field.ravel(), learned, rtol=1e-3)
