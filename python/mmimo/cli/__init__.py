@@ -19,6 +19,7 @@ COMMANDS = {
     "demo": "stream the paper's setting through GNU Radio and compare the methods",
     "design": "design pilots for a file of gains and save the plan",
     "simulate": "run users, channel and station as a flowgraph and print the error",
+    "check": "measure the antennas and users of a recording or radios, and say what to change",
     "estimate": "estimate the channel in a recording",
     "figures": "draw the paper's three figures",
     "compare": "compare the estimators, with short and with orthogonal pilots",

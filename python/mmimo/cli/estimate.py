@@ -2,34 +2,27 @@
 
 import argparse
 import contextlib
-import dataclasses
 import json
 import logging
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from mmimo.cli.recording_options import (
+    RECORDING_HELP,
+    add_recording_options,
+    check_outputs,
+    frame_from,
+    plan_from,
+    recording_from,
+)
 from mmimo.core.checks import InputError
 from mmimo.estimation.registry import ESTIMATORS
 from mmimo.files.atomic import replacing
-from mmimo.frame import FrameFormat
-from mmimo.plan import PilotPlan
-from mmimo.recordings import Recording, estimate_recording, open_recording
+from mmimo.recordings import Recording, estimate_recording
 from mmimo.recordings.npy_writer import NpyWriter
-from mmimo.recordings.station import TIMINGS
-from mmimo.recordings.storage import file_id
-
-FRAME_LENGTHS = {
-    "--uplink": ("n_uplink", "T", "uplink data symbols"),
-    "--downlink": ("n_downlink", "D", "downlink symbols"),
-    "--guard": ("guard", "G", "symbols in each of the two guards"),
-    "--fft-size": ("fft_size", "SIZE", "for OFDM"),
-    "--cp-len": ("cp_len", "SAMPLES", "the cyclic prefix"),
-    "--subcarriers": ("n_subcarriers", "S", "subcarriers in use"),
-}
 
 log = logging.getLogger("mmimo")
 
@@ -37,39 +30,26 @@ log = logging.getLogger("mmimo")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "A recording by sigmf_sink needs only -o. An option overrides what is stored."
     add = parser.add_argument
-    add("recording", nargs="+", help="SigMF recording, Collection or archive; or one file each")
+    add("recording", nargs="+", help=RECORDING_HELP)
     add("-o", "--output", required=True, metavar="H.npy", help="(frames, [subcarriers,] M, K)")
     add("--indices", metavar="FILE", help="each row's frame index (default: H.frames.npy)")
     add("--error-var", metavar="FILE", help="also save the error variances")
     add("--json", action="store_true", help="print the summary as JSON")
     add = parser.add_argument_group("receiver").add_argument
-    add("--plan", metavar="FILE", help="the pilots at the start")
     add("--estimator", choices=ESTIMATORS, help="default: lmmse")
     add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="of the antennas")
     add("--constellation", metavar="NAME", help="of the uplink data")
-    add("--timing", choices=TIMINGS, help="default: preamble if the frame has one, else start")
-    add("--offset", type=int, default=0, metavar="SAMPLES", help="before the first frame")
-    add("--first-frame", type=int, default=0, metavar="F", help="the first frame's index")
-    add = parser.add_argument_group("frame format").add_argument
-    for option, (name, metavar, text) in FRAME_LENGTHS.items():
-        add(option, dest=name, type=int, metavar=metavar, help=text)
-    add("--preamble", action="store_true", default=None, help="frames start with the preamble")
-    add("--beacon", action="store_true", default=None, help="the downlink starts with the beacon")
-    add = parser.add_argument_group("raw files").add_argument
-    add("--datatype", metavar="TYPE", help="such as cf32_le, ci16_le or cu8")
-    add("--channels", type=int, default=1, metavar="C", help="antennas interleaved in each file")
+    add_recording_options(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    recording = open_recording(
-        arguments.recording, datatype=arguments.datatype, n_channels=arguments.channels
-    )
-    plan = PilotPlan.load(arguments.plan) if arguments.plan else recording.plan
-    if plan is None:
-        raise InputError(f"{arguments.recording[0]} stores no plan; give --plan")
+    recording = recording_from(arguments)
+    plan = plan_from(arguments, recording)
     names = ("timing", "offset", "first_frame", "estimator", "array_shape", "constellation")
     options = {name: getattr(arguments, name) for name in names}
-    job = estimate_recording(recording, plan, _frame(arguments, recording, plan), **options)
+    job = estimate_recording(
+        recording, plan, frame_from(arguments, recording.frame, plan), **options
+    )
     outputs = _outputs(arguments, recording)
     summary = _save(job, recording, outputs)
     texts = _warnings(job, recording, summary)
@@ -109,18 +89,6 @@ def _measured(summary: dict[str, Any]) -> list[str]:
     return lines
 
 
-def _frame(arguments: argparse.Namespace, recording: Recording, plan: PilotPlan) -> FrameFormat:
-    names = [name for name, _, _ in FRAME_LENGTHS.values()] + ["preamble", "beacon"]
-    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
-    if arguments.timing == "preamble" and recording.frame is None:
-        given["preamble"] = True
-    stored = recording.frame or FrameFormat(plan.n_pilots)
-    for name, derived in (("n_downlink", "n_training"), ("fft_size", "n_subcarriers")):
-        if given.get(name, getattr(stored, name)) != getattr(stored, name):
-            given.setdefault(derived, None)
-    return dataclasses.replace(stored, **given)
-
-
 def _outputs(arguments: argparse.Namespace, recording: Recording) -> dict[str, str]:
     """Each file to write, by its field of a batch."""
     outputs = {"h": arguments.output, "frames": arguments.indices, "error_var": arguments.error_var}
@@ -129,16 +97,7 @@ def _outputs(arguments: argparse.Namespace, recording: Recording) -> dict[str, s
         if Path(outputs["frames"]).is_symlink():  # it may have come with the recording
             raise InputError(f"{outputs['frames']} is a link; remove it, or give --indices")
     outputs = {field: name for field, name in outputs.items() if name is not None}
-    inputs = {file.id for file in recording.files}
-    inputs |= {file_id(Path(arguments.plan).stat())} if arguments.plan else set()
-    for name in outputs.values():
-        path = Path(name)
-        if path.exists() and file_id(path.stat()) in inputs:
-            raise InputError(f"{name} is an input; give the output another name")
-        if path.exists() and not (path.is_file() or path.is_char_device()):
-            raise InputError(f"{name or repr(name)} is a folder or a pipe; name a file to write")
-    if len({os.path.realpath(name) for name in outputs.values()}) < len(outputs):
-        raise InputError("two outputs have the same name")
+    check_outputs(outputs.values(), recording, [arguments.plan])
     return outputs
 
 

@@ -14,10 +14,9 @@ from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import CHECKS_TO_RAISE
 from mmimo.receiving.receiver import Receiver
-from mmimo.recordings.limits import MAX_TICK
 from mmimo.recordings.recording import Recording
 from mmimo.replay.figures import Figures
-from mmimo.replay.framing import Frames, Framing, read_parts
+from mmimo.replay.framing import Frames, Framing, choose_timing, read_parts
 from mmimo.replay.schedule import StoredSchedule
 from mmimo.setting import check_antennas
 from mmimo.waveform.delay_taps import dense
@@ -71,14 +70,8 @@ class estimate_recording:
             missing = "plan" if station.plan is None else "frame"
             raise InputError(f"the recording stores no {missing}, so one must be given")
         self.plan, self.frame = station.plan, station.frame
-        self.timing = station.timing or ("preamble" if self.frame.preamble else "start")
+        self.timing = choose_timing(station.timing, self.frame)
         self.estimator = station.estimator or "lmmse"
-        offset = checks.integer("offset", offset, 0, MAX_TICK)
-        first_frame = checks.integer("first_frame", first_frame, 0, MAX_TICK)
-        if (offset or first_frame) and self.timing != "start":
-            raise InputError(
-                f"an offset or a first frame needs timing 'start', not {self.timing!r}"
-            )
         n_antennas = check_antennas(recording.n_antennas, self.frame)
         self.shape = self.frame.shape(n_antennas, self.plan.n_users)
         if 8 * math.prod(self.shape) > MAX_FRAME_BYTES:

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from mmimo.core import checks
+from mmimo.core.checks import InputError
 from mmimo.core.timeline import Fractions
 from mmimo.frame import FrameFormat
+from mmimo.recordings.limits import MAX_TICK
 from mmimo.recordings.recording import Recording
 from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_finder import FrameFinder
@@ -65,6 +68,12 @@ class Frames(NamedTuple):
     placed: Placed
 
 
+def choose_timing(timing: str | None, frame: FrameFormat) -> str:
+    if timing == "preamble" and not frame.preamble:
+        raise InputError("timing is 'preamble', but the frame has none")
+    return timing or ("preamble" if frame.preamble else "start")
+
+
 class Framing:
     """With timing "start", frame ``first_frame`` starts ``offset`` samples after the first."""
 
@@ -76,8 +85,11 @@ class Framing:
         offset: int = 0,
         first_frame: int = 0,
     ) -> None:
-        self.recording, self.frame, self._mode = recording, frame, timing
-        self._first_frame = first_frame
+        offset = checks.integer("offset", offset, 0, MAX_TICK)
+        self._first_frame = checks.integer("first_frame", first_frame, 0, MAX_TICK)
+        if (offset or first_frame) and timing != "start":
+            raise InputError(f"an offset or a first frame needs timing 'start', not {timing!r}")
+        self.recording, self.frame, self.mode = recording, frame, timing
         self.stretches: list[Stretch] = []
         origin = 0
         for segment in recording.segments:
@@ -121,4 +133,4 @@ class Framing:
         return last
 
     def _finder(self) -> FrameFinder:
-        return FrameFinder(self.frame, self.recording.n_antennas, self._mode)
+        return FrameFinder(self.frame, self.recording.n_antennas, self.mode)

@@ -84,6 +84,26 @@ def find_arrivals(
     ]
 
 
+def antenna_delays(
+    plan: PilotPlan, layout: ExcerptLayout, first: int, samples: np.ndarray, found: list[Arrival]
+) -> np.ndarray:
+    """How late each antenna hears the ``found`` users, against the median antenna; or NaN.
+
+    The arguments are those of ``find_arrivals``, but with all antennas.
+    """
+    excerpts, n_delays = _levelled(layout.excerpts(samples), layout.frame), len(layout.delays)
+    together = np.zeros((len(samples), 2 * n_delays))
+    for arrival in found:
+        correlator = _Correlator(layout.pilots(plan, arrival.user, first), layout)
+        begin = n_delays - layout.early - round(arrival.delay)
+        powers = (abs(correlator.correlate(excerpts)) ** 2).mean(axis=0)
+        together[:, begin : begin + n_delays] += powers
+    # The antennas are at unit power, so that noise alone gives 1 for each user.
+    heard = together.max(axis=1) > _threshold(len(excerpts)) * len(found)
+    delays = np.array([_top(row, int(row.argmax()), layout.frame) for row in together])
+    return np.where(heard, delays - (np.median(delays[heard]) if heard.any() else 0), np.nan)
+
+
 class _Correlator:
     """Finds one known signal in excerpts of shape (E, M, length)."""
 
@@ -139,9 +159,7 @@ class _Search:
             self._spread = min(frame.cp_len, (frame.fft_size or 0) // (2 * per_code))
             if per_code > 1 and not plan.hopping:
                 self._clearly_more = CLEARLY_MORE_WITHOUT_HOPS
-        # The lower median of the excerpts is taken. To noise each adds an exponential variable.
-        above = len(excerpts) // 2 + 1
-        self._threshold = math.log(math.comb(len(excerpts), above) / FALSE_ALARMS) / above
+        self._threshold = _threshold(len(excerpts))
         self._fits: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if frame.preamble:
             preamble = _Correlator(layout.preambles(first), layout)
@@ -197,16 +215,20 @@ class _Search:
                 profile, place = raw[user], _peak(raw[user], distance <= min(self._spread, 1))
                 if profile[place] <= max(EXPECTED_PEAK * floor[place], least[place]):
                     continue
-            if not self._usable[place]:
-                left = _profile(self._correlators[user].correlate(self._rest))
-                if (there := self._usable & (left > limits[user])).any():
-                    profile, place = left, _peak(left, there)
-                elif (
-                    self._usable[common]
-                    and (left > np.maximum(limits[user], OUTLASTS * profile[place])).any()
-                ):
-                    continue  # data that repeats looks like pilots at many delays
-            found[user] = self._refined(profile, place)
+            if self._usable[place]:
+                found[user] = self._refined(profile, place)
+                continue
+            # Is it in place after all? Where its phase jumps, hops do not tell the frames apart.
+            left = _profile(self._correlators[user].correlate(self._rest))
+            least_left = OUTLASTS * profile[place]
+            frames_away = (np.arange(len(floor)) - place) % self._layout.frame.n_samples == 0
+            if (there := self._usable & (left > limits[user])).any():
+                found[user] = self._refined(left, _peak(left, there))
+            elif (there := self._usable & frames_away & (raw[user] > least_left)).any():
+                found[user] = self._refined(raw[user], _peak(raw[user], there))
+            # Data that repeats looks like pilots at many delays, and leaves more of the kind.
+            elif not (self._usable[common] and (left > np.maximum(limits[user], least_left)).any()):
+                found[user] = self._refined(profile, place)
         return found
 
     def _is_plain(self, profile: np.ndarray, place: int, floor: np.ndarray) -> bool:
@@ -253,13 +275,22 @@ class _Search:
         return energies.mean(axis=0) / (frame.uplink_start - frame.pilot_start) / occupancy + 1e-12
 
     def _refined(self, profile: np.ndarray, place: int) -> float:
-        """With OFDM, the top of the parabola through the peak's amplitudes."""
-        delay = float(self._delays[place])
-        if self._layout.frame.fft_size is None or not 0 < place < len(profile) - 1:
-            return delay
-        before, peak, after = np.sqrt(profile[place - 1 : place + 2])
-        curvature = max(2 * peak - before - after, 1e-30)
-        return delay + float(np.clip((after - before) / (2 * curvature), -0.5, 0.5))
+        return _top(profile, place, self._layout.frame) - self._layout.early
+
+
+def _threshold(n_excerpts: int) -> float:
+    """Over the floor. In noise each excerpt's power is exponential, and the lower median counts."""
+    above = n_excerpts // 2 + 1
+    return math.log(math.comb(n_excerpts, above) / FALSE_ALARMS) / above
+
+
+def _top(profile: np.ndarray, place: int, frame: FrameFormat) -> float:
+    """With OFDM, the top of the parabola through a peak's amplitudes."""
+    if frame.fft_size is None or not 0 < place < len(profile) - 1:
+        return float(place)
+    before, peak, after = np.sqrt(profile[place - 1 : place + 2])
+    curvature = max(2 * peak - before - after, 1e-30)
+    return place + float(np.clip((after - before) / (2 * curvature), -0.5, 0.5))
 
 
 def _levelled(excerpts: np.ndarray, frame: FrameFormat) -> np.ndarray:

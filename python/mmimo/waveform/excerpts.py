@@ -46,9 +46,9 @@ class ExcerptLayout:
         self.frame, period = frame, frame.n_samples
         self.early = self.late = max(reach, 2 * frame.cp_len)
         pilot_samples = frame.uplink_start - frame.pilot_start
-        self.n_frames = min(-(-PILOT_SAMPLES // pilot_samples), MOST_COHERENT)
+        self.n_frames = min(max(PILOT_SAMPLES // pilot_samples, 1), MOST_COHERENT)
         shares_codes = plan.n_users > plan.n_pilots and not plan.wideband
-        if plan.hopping and (shares_codes or period <= 2 * self.late):
+        if plan.hopping and (shares_codes or period <= REACH * 4 // 3):
             room = MOST_SAMPLES // min(period, frame.uplink_start + 2 * self.late)
             self.n_frames = max(self.n_frames, min(HOPS_TO_TELL, room))
         if not (plan.hopping and self.n_frames >= HOPS_TO_TELL):

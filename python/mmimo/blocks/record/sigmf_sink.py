@@ -71,6 +71,11 @@ class sigmf_sink(Block):
         """The metadata file of the latest run."""
         return Path(f"{self._base}{META}") if self._writer is None else self._writer.path
 
+    @property
+    def n_samples(self) -> int:
+        """How many of each antenna the latest run has recorded."""
+        return 0 if self._writer is None else self._writer.n_samples
+
     def begin(self) -> None:
         settings = self._settings
         tags = "required" if settings["timing"] == "clock" else "optional"

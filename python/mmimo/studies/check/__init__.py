@@ -1,0 +1,1 @@
+"""``mmimo check``: what antennas and users are doing, and what to change."""
