@@ -129,6 +129,8 @@ documentation: |-
 
     Sending antennas: counted from the first. Feed them timed bursts, give the sender this block's ID as its Clock, and connect async_msgs to it.
 
+    For a downlink, call its calibrate(frame) from a snippet before the start, and hand the result to the precoder's set_calibration.
+
     Pulse offset: how long after the hosts' second an external pulse comes. Leave it at 0 until a warning names a value, and then give that to every host.
 
     Keep the nominal rate: a B210 misses 7.68 MS/s by 0.8 parts in a billion. This drops or repeats a sample every few minutes, so that its frames stay where other radios have them. Turn it off before a Synced Injector.

@@ -52,7 +52,8 @@ class Radio:
     ):
         folder.mkdir()
         self.folder, self._epoch = folder, epoch
-        self._boards, self._delay, self._tail = boards, delay, tail
+        self._boards, self.delay, self.tail = boards, delay, tail
+        self._exact = "ppb" not in faults
         shared = {"channels": channels, "time": epoch * NS_PER_TICK, "stall": -1, **faults}
         # Relative names: a comma in the test's folder would split the arguments.
         device = ";".join(
@@ -98,11 +99,13 @@ class Radio:
             assert self._process.poll() is None and time.monotonic() < deadline, self.log
             time.sleep(0.1)
 
-    def receive(self, samples, *spans):
-        """Lets it hear those (begin, end) spans of (channels, L) samples. Tick 0 is the epoch.
+    def receive(self, samples, *spans, epoch=None):
+        """Lets it hear those (begin, end) spans of (channels, L) samples.
 
-        A span that begins between two ticks is sampled that far off the grid.
+        Tick 0 is ``epoch``, or its own. A span that begins between two ticks is sampled that far
+        off the grid.
         """
+        epoch = self._epoch if epoch is None else epoch
         for board, part in enumerate(np.split(samples, self._boards)):
             with (self.folder / "draft").open("wb") as file:
                 for begin, end in spans or [(0, samples.shape[1])]:
@@ -110,8 +113,8 @@ class Radio:
                     if fraction := begin % 1:
                         times = np.arange(heard.shape[1]) + fraction
                         heard = np.array([read_at(row, times) for row in heard])
-                    time_ns = self._epoch * NS_PER_TICK + round(begin * NS_PER_TICK)
-                    np.array([time_ns, heard.shape[1], 0, len(heard)], "i8").tofile(file)
+                    time_ns = epoch * NS_PER_TICK + round(begin * NS_PER_TICK)
+                    np.array([time_ns, heard.shape[1], 0, 0], "i8").tofile(file)
                     np.ascontiguousarray(heard.T, "c8").tofile(file)
             (self.folder / "draft").rename(self.folder / f"rx{board}")
 
@@ -121,16 +124,18 @@ class Radio:
         path = self.folder / f"tx{board}"
         words = np.fromfile(path, "i8") if path.exists() else []
         bursts, parts, at = [], [], 0
-        while at + 4 <= len(words) and at + 4 + words[at + 1] * words[at + 3] <= len(words):
-            time_ns, count, ends_burst, channels = words[at : at + 4].tolist()
-            assert time_ns % NS_PER_TICK == 0
-            samples = words[at + 4 :][: count * channels].view("c8")[channel::channels]
-            parts.append((time_ns // NS_PER_TICK - epoch, samples))
-            at += 4 + count * channels
+        while at + 4 <= len(words) and at + 4 + words[at + 1] <= len(words):
+            time_ns, count, ends_burst, sender = words[at : at + 4].tolist()
+            at += 4 + count
+            if sender != channel:
+                continue
+            assert time_ns % NS_PER_TICK == 0 or not self._exact
+            tick = (time_ns + NS_PER_TICK // 2) // NS_PER_TICK
+            parts.append((tick - epoch, words[at - count : at].view("c8")))
             if ends_burst:
                 samples = np.concatenate([part for _, part in parts])
                 assert parts[-1][0] + count == parts[0][0] + len(samples)
-                samples[len(samples) - self._tail :] = 0
-                bursts.append((parts[0][0] + self._delay, samples))
+                samples[len(samples) - self.tail :] = 0
+                bursts.append((parts[0][0] + self.delay, samples))
                 parts = []
         return bursts

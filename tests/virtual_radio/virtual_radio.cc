@@ -16,7 +16,8 @@
 //               reporting it. Until it is tuned again it sends and hears nothing.
 //   gps=N       it has a GPSDO, with a fix from the Nth look on.
 //
-// A packet is a Header, then its complex64 samples as (time, channel).
+// A packet is a Header, then its complex64 samples: as (time, channel) in rx, and those of one
+// channel in tx.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -29,7 +30,9 @@
 #include <complex>
 #include <cstdint>
 #include <fstream>
+#include <list>
 #include <map>
+#include <mutex>
 #include <stdexcept>
 #include <thread>
 
@@ -50,7 +53,14 @@ struct Header {
     int64_t time_ns = 0;
     int64_t count = 0;
     int64_t ends_burst = 0;
-    int64_t channels = 0;
+    int64_t channel = 0;
+};
+
+struct TxStream {
+    std::vector<size_t> channels;
+    long long free_from = 0;
+    bool in_burst = false;
+    bool late = false;
 };
 
 // The master clock that the AD9361's fractional PLL reaches.
@@ -74,7 +84,8 @@ public:
         : args_(std::move(args)),
           n_channels_(std::stoul(args_.at("channels"))),
           stall_(std::stol(args_.at("stall"))),
-          now_(std::stoll(args_.at("time"))),
+          start_(std::stoll(args_.at("time"))),
+          now_(start_),
           tx_(args_.at("tx"), std::ios::binary),
           events_(option("events", "/dev/null")),
           b210_(option("model", "") == "B210"),
@@ -186,6 +197,7 @@ public:
 
     Stream* setupStream(int direction, const std::string&, const std::vector<size_t>& channels,
                         const Kwargs&) override {
+        const std::scoped_lock lock(mutex_);
         n_streaming_.at(direction) = channels.size();
         if (b210_ && n_streaming_[0] + n_streaming_[1] == 3) {
             throw std::runtime_error("2 RX 1 TX and 1 RX 2 TX configurations not possible");
@@ -194,7 +206,10 @@ public:
             clock_ = clock_for(channels.size());
             now_ = 2 * now_;  // it counts ticks, and they are now twice as long
         }
-        return direction == SOAPY_SDR_RX ? rx_stream() : reinterpret_cast<Stream*>(&tx_);
+        if (direction == SOAPY_SDR_RX) {
+            return rx_stream();
+        }
+        return reinterpret_cast<Stream*>(&tx_streams_.emplace_back(TxStream{channels, start_}));
     }
     int activateStream(Stream* stream, int flags, long long time_ns, size_t) override {
         if (stream == rx_stream()) {
@@ -246,30 +261,31 @@ public:
         return static_cast<int>(count);
     }
 
-    int writeStream(Stream*, const void* const* buffers, size_t count, int& flags,
+    int writeStream(Stream* handle, const void* const* buffers, size_t count, int& flags,
                     long long time_ns, long) override {
-        if (!in_burst_) {
-            late_ = (flags & SOAPY_SDR_HAS_TIME) == 0 || time_ns < now_ || n_bursts_ == stall_;
-            late_bursts_ += late_ ? 1 : 0;
+        std::unique_lock lock(mutex_);
+        TxStream& stream = *reinterpret_cast<TxStream*>(handle);
+        if (!stream.in_burst) {
+            const bool timed = (flags & SOAPY_SDR_HAS_TIME) != 0;
+            stream.late = !timed || time_ns < stream.free_from || n_bursts_ == stall_;
+            late_bursts_ += stream.late ? 1 : 0;
             ++n_bursts_;
         }
-        in_burst_ = (flags & SOAPY_SDR_END_BURST) == 0;
-        if (!late_) {
-            const size_t channels = n_streaming_[SOAPY_SDR_TX];
-            std::vector<Sample> samples(count * channels);
-            for (size_t channel = 0; channel < channels; ++channel) {
-                const float gain = amplitude(SOAPY_SDR_TX, channel);
-                for (size_t i = 0; i < count; ++i) {
-                    samples[i * channels + channel] =
-                        gain * static_cast<const Sample*>(buffers[channel])[i];
-                }
-            }
-            const Header header{time_ns, static_cast<int64_t>(count), in_burst_ ? 0 : 1,
-                                static_cast<int64_t>(channels)};
+        stream.in_burst = (flags & SOAPY_SDR_END_BURST) == 0;
+        for (size_t i = 0; i < stream.channels.size() && !stream.late; ++i) {
+            const float gain = amplitude(SOAPY_SDR_TX, stream.channels[i]);
+            const auto* given = static_cast<const Sample*>(buffers[i]);
+            std::vector<Sample> samples(count);
+            std::transform(given, given + count, samples.begin(),
+                           [gain](Sample x) { return gain * x; });
+            const Header header{time_ns, static_cast<int64_t>(count), stream.in_burst ? 0 : 1,
+                                static_cast<int64_t>(stream.channels[i])};
             tx_.write(reinterpret_cast<const char*>(&header), sizeof header);
-            tx_.write(reinterpret_cast<const char*>(samples.data()), bytes(samples.size())).flush();
-            now_ = time_ns + duration(count);
+            tx_.write(reinterpret_cast<const char*>(samples.data()), bytes(count)).flush();
+            stream.free_from = time_ns + duration(count);
+            now_ = std::max(now_.load(), stream.free_from);
         }
+        lock.unlock();
         // The flowgraph must not end before it has heard of a late burst.
         while (late_bursts_ > 0) {
             time_out(1000);
@@ -302,7 +318,7 @@ private:
         return args_.count(key) != 0 ? args_.at(key) : otherwise;
     }
     float amplitude(int direction, size_t channel) const {
-        const Chain& chain = chains_[{direction, channel}];
+        const Chain& chain = chains_.at({direction, channel});
         const double gain_db = b210_ && direction == SOAPY_SDR_TX ? chain.gain - kMaxGain : 0;
         return chain.tuned ? static_cast<float>(std::pow(10, gain_db / 20)) : 0;
     }
@@ -321,6 +337,7 @@ private:
     Kwargs args_;
     size_t n_channels_;
     long stall_;
+    long long start_;
     std::atomic<long long> now_;
     std::ofstream tx_;
     std::ofstream events_;
@@ -341,8 +358,8 @@ private:
     long n_bursts_ = 0;
     std::atomic<int> late_bursts_ = 0;
     std::atomic<bool> receiving_ = false;
-    bool in_burst_ = false;
-    bool late_ = false;
+    std::list<TxStream> tx_streams_;
+    std::mutex mutex_;
     bool reported_ = false;
 };
 

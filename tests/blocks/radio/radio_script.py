@@ -1,9 +1,13 @@
-"""Sends beacons and receives on the radios of --device, and saves what it saw in seen.pickle."""
+"""Sends beacons and receives on the radios of --device, and saves what it saw in seen.pickle.
+
+With an fft_size among the options, it calibrates instead.
+"""
 
 import argparse
 import ast
 import logging
 import pickle
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +27,10 @@ top, rate, frame = (
     mmimo.FrameFormat(1, guard=40, beacon=True),
 )
 
+if "fft_size" in options:
+    frame = mmimo.FrameFormat(1, fft_size=options.pop("fft_size"))
+    mmimo.usrp_array(arguments.device, **options).calibrate(frame).save("calibration.json")
+    sys.exit()
 if options.pop("stock", False):
     streams = uhd.stream_args(cpu_format="fc32", channels=[0, 1])
     source = uhd.usrp_source(arguments.device, streams)

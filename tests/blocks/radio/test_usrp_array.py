@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import air
 import mmimo
 from helpers import gaussian
 from virtual_radio import Radio, build_plugin, isolation
@@ -96,6 +97,33 @@ def test_a_b210_keeps_its_time_and_the_nominal_rate(run, rate):
 def test_what_the_radio_cannot_do_is_named(run, options, cause):
     radio, seen = run(options)
     assert not seen and "InputError" in radio.log and cause in radio.log, radio.log
+
+
+@pytest.mark.parametrize(("fft_size", "strength"), [(32, 0.1), (None, 0.1), (32, 100)])
+def test_the_calibration_is_each_chains_gain_out_over_its_gain_in(
+    script, tmp_path, fft_size, strength
+):
+    rng, options = (
+        np.random.default_rng(2),
+        {"n_antennas": 3, "n_transmit": 3, "fft_size": fft_size},
+    )
+    words = script, tmp_path / "radio", EPOCH, "--options", options | {"reference": "internal"}
+    sending, receiving = gaussian(rng, 2, 3, 1)
+    coupling, origin = strength * gaussian(rng, 3, 3, 4), (SECOND + 3) * 10**6 - 1000
+    with closing(Radio(*words, channels=3, delay=160, tail=20)) as radio:
+        radio.wait_until(lambda: all(radio.bursts(channel=m) for m in range(3)))
+        sent = np.array([air.lay_out(radio.bursts(origin, m), 20_000) for m in range(3)])
+        heard = receiving * air.uplink(sending * sent, coupling + coupling.swapaxes(0, 1))
+        heard[sent != 0] = 1  # an antenna that sends hears nothing of use
+        radio.receive(air.noisy(rng, heard + 0.01, 1e-8), epoch=origin)
+        if strength > 1:
+            assert radio.wait() == 1 and "clips when antenna 0 sends" in radio.log, radio.log
+            return
+        assert radio.wait() == 0, radio.log
+    found = mmimo.Calibration.load(radio.folder / "calibration.json").coefficients
+    assert found.shape == ((24, 3) if fft_size else (3,))
+    ratios = found / (sending / receiving)[:, 0]
+    assert abs(ratios / ratios[..., :1] - 1).max() < 0.02
 
 
 @pytest.mark.parametrize("n_prepared", [2, 1])

@@ -13,11 +13,14 @@ from mmimo.blocks.radio.boards import boards, channels, is_b2xx
 from mmimo.blocks.radio.device_time import REFERENCES, select_reference, set_unix_time
 from mmimo.blocks.radio.rate_keeper import RateKeeper
 from mmimo.blocks.radio.rates import check_rate, set_rate
+from mmimo.blocks.radio.sounding import calibrate_radios
 from mmimo.blocks.radio.stream_starter import StreamStarter
 from mmimo.blocks.radio.tuning import ChannelSetting, read_settings, set_gain, tune
 from mmimo.core import checks
 from mmimo.core.checks import InputError, shown
 from mmimo.core.limits import MAX_ANTENNAS
+from mmimo.frame import FrameFormat
+from mmimo.link import Calibration
 
 log = logging.getLogger("mmimo")
 
@@ -84,6 +87,7 @@ class usrp_array(Hierarchy):
 
         self._sources: list[Any] = []
         self._sinks: list[Any] = []
+        self._senders: list[tuple[str, int]] = []  # the device and channel of each that sends
         self._per_device: list[Any] = []  # one block of each, for what they have in common
         for index, arguments in enumerate(devices):
             counts = (min(max(n - index * share, 0), share) for n in (n_antennas, n_transmit))
@@ -123,6 +127,30 @@ class usrp_array(Hierarchy):
         """The radios' time in seconds. Pass this method as a sender's ``clock``."""
         return self.get_time_now().get_real_secs()
 
+    def calibrate(self, frame: FrameFormat, amplitude: float = 0.1) -> Calibration:
+        """Sounds the antennas against each other, for ``downlink_precoder.set_calibration``.
+
+        Call it before the flowgraph starts, with the gains in place; it takes 3 s. Every antenna
+        must send. ``amplitude`` is the peak of what is sent, with full scale at 1.
+        """
+        checks.instance("frame", frame, FrameFormat)
+        amplitude = checks.number("amplitude", amplitude, 1e-6, 1)
+        n_antennas = sum(len(channels(source)) for source in self._sources)
+        if n_antennas < 2 or len(self._senders) != n_antennas:
+            raise InputError(
+                f"{n_antennas} antennas receive and {len(self._senders)} send; a calibration "
+                "needs 2 or more that do both"
+            )
+        if any(is_b2xx(source) and len(channels(source)) > 1 for source in self._sources):
+            raise InputError(
+                "a B210 cannot send on 1 antenna while it receives on 2, as this needs"
+            )
+        sinks = [
+            uhd.usrp_sink(arguments, _streams([channel]), "packet_len")
+            for arguments, channel in self._senders
+        ]
+        return calibrate_radios(self._sources, sinks, frame, amplitude)
+
     def set_frequency(self, frequency: float) -> None:
         """Tunes every channel. A calibration does not outlast that."""
         frequency = checks.level("frequency", frequency)
@@ -142,7 +170,7 @@ class usrp_array(Hierarchy):
         opened = []
         with _uhd_errors(f"device {arguments!r}"):
             if n_receive:
-                opened.append(uhd.usrp_source(arguments, _streams(n_receive), False))
+                opened.append(uhd.usrp_source(arguments, _streams(range(n_receive)), False))
                 self._sources.append(opened[-1])
             # A B210 runs 1, 2 or 4 chains, never 3 (b200_impl.cpp in UHD). The fourth sends zeros.
             if {n_receive, n_transmit} == {1, 2} and is_b2xx(opened[0]):
@@ -150,8 +178,9 @@ class usrp_array(Hierarchy):
                     raise InputError("a B210 cannot send on 2 antennas while it receives on 1")
                 n_transmit = 2
             if n_transmit:
-                opened.append(uhd.usrp_sink(arguments, _streams(n_transmit), "packet_len"))
+                opened.append(uhd.usrp_sink(arguments, _streams(range(n_transmit)), "packet_len"))
                 self._sinks.append(opened[-1])
+                self._senders += [(arguments, channel) for channel in range(n_transmit)]
         self._per_device.append(opened[0])
         if subdev:
             with _uhd_errors(f"subdev {subdev!r}"):
@@ -218,8 +247,8 @@ def _device_list(device: str | Sequence[str]) -> list[str]:
     return devices
 
 
-def _streams(n_channels: int) -> Any:
-    return uhd.stream_args(cpu_format="fc32", channels=list(range(n_channels)))
+def _streams(numbers: Sequence[int]) -> Any:
+    return uhd.stream_args(cpu_format="fc32", channels=list(numbers))
 
 
 def _check_channels(radio: Any, arguments: str) -> None:
