@@ -41,14 +41,16 @@ def station(plan, frame, streams, first):
     return sink.data
 
 
-def compare(seed, n_frames=160, n_pilots=4, beacon_amplitude=1.0, ppm=2.0):
+def compare(seed, n_frames=160, n_pilots=4, beacon_amplitude=1.0, ppm=2.0, wideband=False):
     """Both runs have the same channel, data and noise. Each user's radio has a time of its own.
 
     None if a user's beacon has faded so far that it never locks.
     """
     rng = np.random.default_rng(seed)
     frame = mmimo.FrameFormat(n_pilots, 4, guard=1, fft_size=64, cp_len=16, beacon=True)
-    plan = mmimo.design_pilots(GAINS, n_pilots, NOISE_VAR, hopping=True)
+    plan = mmimo.design_pilots(
+        GAINS, n_pilots, NOISE_VAR, hopping=True, frame=frame if wideband else None
+    )
     taps = air.rayleigh_taps(rng, N_ANTENNAS, GAINS)
     length = n_frames * frame.n_samples
     options = {"first_frame": FIRST, "n_frames": n_frames}

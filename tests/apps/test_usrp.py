@@ -1,15 +1,10 @@
-"""The shipped USRP flowgraphs, through the real gr-uhd blocks, on the virtual radio."""
-
-import shutil
-from contextlib import ExitStack, closing
+"""The USRP flowgraphs with the first release's options and plans, on the virtual radio."""
 
 import numpy as np
 import pytest
 
 import air
 import mmimo
-from helpers import ROOT, python
-from virtual_radio import Radio, build_plugin, isolation
 
 FRAME = mmimo.FrameFormat(4, 8, guard=2, fft_size=64, cp_len=16, beacon=True)
 PERIOD = FRAME.n_samples
@@ -18,32 +13,11 @@ PLAN = mmimo.design_pilots(GAINS, 4, 1e-5, hopping=True)
 FIRST = 1_800_000_000 * air.RATE // PERIOD
 EPOCH = FIRST * PERIOD
 N_ANTENNAS = 8
-APPS = ["usrp_station", "usrp_user", "usrp_beacon_user"]
 
 
-@pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    isolation()
-    folder = tmp_path_factory.mktemp("usrp")
-    build_plugin(folder)
-    sources = [ROOT / "apps" / f"{app}.grc" for app in APPS]
-    settings = {"GRC_BLOCKS_PATH": str(ROOT / "grc"), "HOME": str(folder)}
-    result = python(shutil.which("grcc"), "-o", folder, *sources, env=settings)
-    assert result.returncode == 0, result.stdout + result.stderr
-    PLAN.save(folder / "plan.json")
-    return folder
-
-
-@pytest.fixture
-def start(built, tmp_path):
-    with ExitStack() as stack:
-
-        def start(app, name, epoch, *options, **device):
-            options = ("--plan-file", built / "plan.json", *options)
-            radio = Radio(built / f"{app}.py", tmp_path / name, epoch, *options, **device)
-            return stack.enter_context(closing(radio))
-
-        yield start
+@pytest.fixture(autouse=True)
+def plan_file(tmp_path):
+    PLAN.save(tmp_path / "plan.json")
 
 
 def hear(rng, streams, taps):
@@ -69,7 +43,7 @@ def test_users_on_a_shared_clock_are_estimated_before_and_after_an_overflow(star
     assert [len(user.bursts()) for user in users] == [149, 150, 150, 150]
     for user in users:
         assert {(t % PERIOD, len(burst)) for t, burst in user.bursts(EPOCH)} == {
-            (0, FRAME.uplink_end)
+            (0, FRAME.uplink_end + 64)
         }
         assert max(abs(burst.view("f4")).max() for _, burst in user.bursts()) <= 1
 

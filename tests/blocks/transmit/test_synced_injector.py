@@ -66,6 +66,12 @@ def test_users_2_ppm_off_lose_under_half_a_db_over_multipath_at_10_db(seed, n_pi
     assert result.loss_db < 0.5
 
 
+def test_four_such_users_share_one_pilot_symbol_of_a_wideband_plan():
+    result = compare(1, 100, n_pilots=1, wideband=True)
+    assert result.n_frames > 40 and result.perfect < result.theory
+    assert result.loss_db < 0.5
+
+
 @pytest.mark.parametrize("ppm", [0, 2, -8])
 def test_time_frequency_and_phase_are_measured_and_corrected(ppm):
     clock = air.Oscillator(ppm, 123.4, 1.0)
