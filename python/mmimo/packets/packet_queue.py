@@ -29,6 +29,10 @@ class PacketQueue:
         """The packets that have not wholly left."""
         return len(self._waiting) + bool(self._rest)
 
+    @property
+    def n_sent(self) -> int:
+        return self.n_begun - bool(self._rest)
+
     def put(self, packet: bytes) -> bool:
         """Whether there was room for it."""
         if not 1 <= len(packet) <= MAX_PACKET_BYTES:
@@ -49,10 +53,10 @@ class PacketQueue:
             if not self._waiting or n_bytes - len(data) < DELIMITER_BYTES:
                 return bytes(data.ljust(n_bytes, b"\0"))
             packet = self._waiting.popleft()
-            self._rest = memoryview(make_record(self._user, len(data), self.n_begun, packet))
+            self._rest = memoryview(make_record(self._user, self.n_begun, packet))
             self.n_begun += 1
             self.n_bytes -= len(packet) + OVERHEAD_BYTES
 
     def idle_record(self) -> bytes:
         """Tells the receiver how many packets it should have had."""
-        return make_record(self._user, 0, self.n_begun, b"")
+        return make_record(self._user, self.n_begun, b"")

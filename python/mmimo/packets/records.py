@@ -2,13 +2,16 @@
 
     mark and version (1) | length (2) | sequence number (3) | check (1) | payload | CRC-32 (4)
 
-Both checks also cover the user and the delimiter's offset in its superframe. So a record of another
-user, or one that a packet happens to contain, never passes.
+Both checks also cover the user, so another user's record never passes. The payload is masked, so
+that a record within a packet cannot be taken for a true one.
 """
 
+import hashlib
 import struct
 import zlib
 from typing import NamedTuple
+
+import numpy as np
 
 FORMAT_VERSION = 1
 # The high half is the mark, which the receiver searches for, and the low half the version.
@@ -17,6 +20,8 @@ DELIMITER_BYTES, CRC_BYTES = 7, 4
 OVERHEAD_BYTES = DELIMITER_BYTES + CRC_BYTES
 MAX_PACKET_BYTES = (1 << 16) - 1
 SEQUENCE_NUMBERS = 1 << 24
+# Each record takes its mask from a place of its own among the first 65,536.
+MASK = np.frombuffer(hashlib.shake_128(b"gr-mmimo payload").digest(1 << 17), np.uint8)
 
 
 class Delimiter(NamedTuple):
@@ -27,13 +32,12 @@ class Delimiter(NamedTuple):
     crc: int  # the CRC-32 so far, to be carried on over the payload
 
 
-def make_record(user: int, offset: int, sequence: int, payload: bytes) -> bytes:
+def make_record(user: int, sequence: int, payload: bytes) -> bytes:
     number = (sequence % SEQUENCE_NUMBERS).to_bytes(3, "big")
     fields = struct.pack(">BH3s", MARK, len(payload), number)
-    crc = _crc_of(user, offset, fields)
-    return b"".join(
-        [fields, bytes([crc & 0xFF]), payload, struct.pack(">I", zlib.crc32(payload, crc))]
-    )
+    crc = _crc_of(user, fields)
+    check, trailer = bytes([crc & 0xFF]), struct.pack(">I", zlib.crc32(payload, crc))
+    return b"".join([fields, check, _masked(payload, crc), trailer])
 
 
 def read_delimiter(user: int, data: bytes, offset: int) -> Delimiter | None:
@@ -41,7 +45,7 @@ def read_delimiter(user: int, data: bytes, offset: int) -> Delimiter | None:
     if offset + DELIMITER_BYTES > len(data):
         return None
     fields = data[offset : offset + DELIMITER_BYTES - 1]
-    crc = _crc_of(user, offset, fields)
+    crc = _crc_of(user, fields)
     if crc & 0xFF != data[offset + DELIMITER_BYTES - 1]:
         return None
     return Delimiter(int.from_bytes(fields[1:3], "big"), int.from_bytes(fields[3:], "big"), crc)
@@ -49,7 +53,7 @@ def read_delimiter(user: int, data: bytes, offset: int) -> Delimiter | None:
 
 def checked_payload(delimiter: Delimiter, body: bytes | bytearray) -> bytes | None:
     """The payload of ``body``, which is all that follows the delimiter, if its CRC holds."""
-    payload = bytes(body[: delimiter.length])
+    payload = _masked(body[: delimiter.length], delimiter.crc)
     intact = struct.pack(">I", zlib.crc32(payload, delimiter.crc)) == body[delimiter.length :]
     return payload if intact else None
 
@@ -62,5 +66,10 @@ def idle_version(user: int, data: bytes) -> int | None:
     return data[0] & 0x0F
 
 
-def _crc_of(user: int, offset: int, fields: bytes) -> int:
-    return zlib.crc32(struct.pack(">HI", user, offset) + fields)
+def _crc_of(user: int, fields: bytes) -> int:
+    return zlib.crc32(user.to_bytes(2, "big") + fields)
+
+
+def _masked(data: bytes | bytearray, crc: int) -> bytes:
+    start = crc >> 16
+    return (np.frombuffer(data, np.uint8) ^ MASK[start : start + len(data)]).tobytes()

@@ -67,6 +67,11 @@ class PacketUser(UserBlock):
         """Those that are in the queue or have partly left."""
         return len(self._packets.encoder.queue)
 
+    @property
+    def sent_packets(self) -> int:
+        """Those that have wholly left the queue."""
+        return self._packets.encoder.queue.n_sent
+
     def set_mcs(self, mcs: str) -> None:
         self._packets.set_mcs(mcs)
 
