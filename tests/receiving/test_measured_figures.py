@@ -77,6 +77,12 @@ def test_irc_survives(kind, estimator, fault):
     assert named(got) == EVENTS[fault]
 
 
+def test_a_fade_near_the_noise_is_not_taken_for_silence():
+    plan = mmimo.design_pilots([1], 1, 0.9)
+    air = Uplink(plan, mmimo.FrameFormat(1, 40), 4, 200, port_gains=0.02)
+    assert not air.receive().findings
+
+
 def test_a_step_of_the_gain_is_named_once():
     assert named(link("flat").receive("gain", "auto")) == [("level",)]
 

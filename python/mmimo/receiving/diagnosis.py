@@ -60,7 +60,9 @@ class Diagnosis:
         self._own_noise = own
         usual = max(np.median(own), planned)
         trusted = quiet.in_band or not has_residual
-        for port in np.flatnonzero(trusted & (own > NOISY_PORT * usual)).tolist():
+        # The users themselves leak onto empty subcarriers, as their channels move.
+        leaked = 0 if quiet.in_band else SIGNAL_SHARE * self._signal
+        for port in np.flatnonzero(trusted & (own > max(NOISY_PORT * usual, leaked))).tolist():
             weights[port] = np.sqrt(usual / own[port])
             self.findings.append(Finding("noisy_port", port, excess_db=decibels(own[port] / usual)))
         self.whitening = Whitening.of_ports(weights, self.whitening.bands)
@@ -79,7 +81,7 @@ class Diagnosis:
                 strongest = max(strongest, spikes.powers[spread].sum() / len(weights))
         self.noise = float(np.median(floors))
         least, dc = max(self.noise, planned), np.mean(abs(offset) ** 2)
-        if strongest > least:
+        if strongest > max(least, leaked):
             self.findings.append(Finding("interference", excess_db=decibels(strongest / least)))
         harmless = 0 if self._frame.fft_size is None else SIGNAL_SHARE * self._signal
         # Few samples of an interferer have a mean too, and so has a tone near DC.

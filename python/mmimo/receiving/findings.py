@@ -23,26 +23,26 @@ CAUSES = {
     ),
     "noise_high": ("noise", "the noise is far over the plan's; raise its noise_var, or adapt"),
     "noise_low": ("noise", "the noise is far under the plan's; lower its noise_var, or adapt"),
-    "dc": ("dc", "the samples have a DC offset; tune with an LO offset, or use the irc detector"),
+    "dc": ("dc", "the samples have a DC offset; tune with an LO offset. The irc detector nulls it"),
     "interference": (
         "interference",
-        "another transmitter is heard; use the irc detector, or another frequency",
+        "another transmitter is heard; try another frequency. The irc detector nulls it",
     ),
     "dead": ("silent", "a port is silent; check its cable and gain"),
     "unplugged": ("silent", "a port holds only noise; check its cable and antenna"),
     "noisy_port": (
         "noisy_port",
         "a port holds far more noise or distortion than the others; check its gain, cable and "
-        "clock, or use the irc detector",
+        "clock. The irc detector leaves it out",
     ),
     "skewed_port": (
         "skewed_port",
-        "a port's samples are early or late against the others'; start all radios on one time, "
-        "or use the irc detector",
+        "a port's samples are early or late against the others'; start all radios on one time. "
+        "The irc detector leaves it out",
     ),
     "iq_swapped": (
         "iq_swapped",
-        "a port has I and Q swapped; conjugate its samples, or use the irc detector",
+        "a port has I and Q swapped; conjugate its samples. The irc detector leaves it out",
     ),
     "poor_fit": (
         "poor_fit",

@@ -35,14 +35,17 @@ def judge_level(plan: PilotPlan, power: float, noise: float, unexplained: float)
     ``unexplained`` is the power that is known not to be the users', or that does not look it.
     """
     planned = planned_signal(plan)
-    if power < (planned + plan.noise_var) / 2 and power <= 1.5 * unexplained:
-        return Finding("no_signal")
     diversity = 2 * effective_users(plan)  # even a narrow beam has about two paths
     low, high = gammaincinv(diversity, [FADE_CHANCE, 1 - FADE_CHANCE]) / diversity
+    faded = planned * np.clip(low, DEEPEST_FADE, LEVEL_UNDER)
+    # Near the noise, a fade looks the same. The two powers agree to about 15 %.
+    absent = power <= 1.5 * unexplained and max(power - unexplained, 0) + 0.15 * power < faded
+    if absent and power < (planned + plan.noise_var) / 2:
+        return Finding("no_signal")
     signal, doubt = power - noise, noise / 2
     if signal - doubt > planned * max(high, LEVEL_OVER):
         return Finding("level_high", excess_db=decibels(signal / planned))
-    if signal + doubt < planned * np.clip(low, DEEPEST_FADE, LEVEL_UNDER):
+    if signal + doubt < faded:
         return Finding("level_low", excess_db=decibels(max(signal, doubt) / planned))
     return None
 

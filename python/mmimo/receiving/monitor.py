@@ -30,6 +30,7 @@ DOUBTFUL_EXCESS, DOUBTFUL_PORT = 1.5, 2.5
 # The noise is far from the plan's from 7 dB over it, and from 15 dB under it. From 60 dB under it
 # there is none at all, which only a simulation can mean.
 NOISE_OVER, NOISE_UNDER, NO_NOISE = 5.0, 1 / 32, 1e-6
+EMPTY_CARRIER_LEAKAGE = 1e-3
 
 
 class Observation(NamedTuple):
@@ -310,7 +311,10 @@ class Monitor:
             return findings
         ratio = self.noise / self.plan.noise_var
         scale = 1 if level is None else 10 ** ((level.excess_db or 0) / 10)
-        if ratio > NOISE_OVER * max(scale, 1):
+        # With nothing else to go by, empty subcarriers may hold just the users' leakage.
+        alone = self.profile is None and not self._quiet.in_band
+        leaked = alone * EMPTY_CARRIER_LEAKAGE * planned_signal(self.plan)
+        if ratio > NOISE_OVER * max(scale, 1) and self.noise > leaked:
             findings.append(Finding("noise_high", excess_db=decibels(ratio)))
         elif self._quiet.in_band and NO_NOISE < ratio < NOISE_UNDER * min(scale, self.level, 1):
             findings.append(Finding("noise_low", excess_db=decibels(ratio)))
