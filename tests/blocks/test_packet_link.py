@@ -80,7 +80,7 @@ def test_downlink_pdus_wait_until_their_user_is_heard():
         post(link.station, "pdus", pdu(b"astray", **metadata))
     link.run_to_the_end()
     arrivals = {(meta["user"], meta["frame_index"], data) for meta, data in link.down.all()}
-    assert arrivals == {(0, 1, b"early"), (1, 26, b"early")}
+    assert arrivals == {(0, 17, b"early"), (1, 42, b"early")}
     assert len(link.down_status.events("pdus_refused")) == 4
 
 
@@ -116,7 +116,7 @@ def test_packets_posted_during_the_run_leave_at_once_and_pilots_go_on():
 
 def test_a_full_queue_and_unsent_packets_are_counted():
     plan, frame = mmimo.design_pilots([1], 1, 0.01), mmimo.FrameFormat(1, 2000)
-    link = Uplink(plan, frame, 4, ["16qam-1/2"], sending={"queue_bytes": 100_000, "n_frames": 50})
+    link = Uplink(plan, frame, 4, ["16qam-1/2"], sending={"queue_bytes": 100_000, "n_frames": 66})
     link.post([[bytes([n]) * 8989 for n in range(15)]])
     for bad in (
         pmt.intern("text"),
@@ -137,7 +137,7 @@ def test_lost_frames_cost_only_their_packets_and_all_are_counted(n_uplink):
     plan, frame = mmimo.design_pilots([1, 0.5], 2, 0.01), mmimo.FrameFormat(2, n_uplink)
     sent = [random_packets(user, 150, n_uplink // 5) for user in range(2)]
     arrivals = []
-    for gaps in ([], [(0, 2), (20, 1), (41, 13), (70, 2)]):
+    for gaps in ([], [(15, 4), (36, 1), (57, 13), (86, 2)]):
         link = Uplink(
             plan, frame, 8, ["qpsk-1/2", "qpsk-3/4"], {"sample_rate": RATE}, timing="clock"
         )
@@ -204,3 +204,15 @@ def test_one_stock_sink_gets_the_last_status_of_blocks_that_end_at_different_tim
         run(top)
         users = [pmt.to_python(store.get_message(i))["user"] for i in range(store.num_messages())]
         assert sorted(users) == [0] * n_runs + [1] * n_runs
+
+
+def test_the_first_packet_outlasts_a_jammer_that_is_there_from_the_start():
+    plan, frame = mmimo.design_pilots([1, 1], 2, 0.01), mmimo.FrameFormat(2, 300, guard=16)
+    air = {"impairments": mmimo.Impairments(interferer_db=10)}
+    counts = []
+    for sending in ({"settling_frames": 0}, {}):
+        link = Uplink(plan, frame, 12, ["16qam-3/4"] * 2, air, sending)
+        link.post([[bytes(50)]] * 2)
+        link.run_to_the_end()
+        counts.append(len(link.packets))
+    assert counts[0] < counts[1] == 2

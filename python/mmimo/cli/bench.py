@@ -14,11 +14,22 @@ from mmimo.estimation.registry import ESTIMATORS
 from mmimo.frame import FrameFormat
 from mmimo.studies.bench.calls import largest_design, measure_calls
 from mmimo.studies.bench.measuring import machine
+from mmimo.studies.bench.packets import measure_packets
 from mmimo.studies.bench.report import PRINTERS
 from mmimo.studies.bench.scene import PAPER_FRAME, Scene
 from mmimo.studies.output import print_json
 
-PARTS = ("calls", "streams", "sustained", "latency", "ofdm", "growth", "memory", "simulator")
+PARTS = (
+    "calls",
+    "streams",
+    "sustained",
+    "latency",
+    "ofdm",
+    "growth",
+    "memory",
+    "packets",
+    "simulator",
+)
 SIZES = ("antennas", "users", "pilots", "uplink", "estimator")
 
 
@@ -70,6 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
 def _measure(part: str, scene: Scene, estimator: str, seconds: float) -> Any:
     if part == "calls":
         return {"rows": list(measure_calls(seconds)), "largest_design_seconds": largest_design()}
+    if part == "packets":
+        return list(measure_packets(seconds))
     from mmimo.studies.bench import streams
 
     measures: dict[str, Callable[[], Any]] = {

@@ -110,8 +110,7 @@ def test_the_precoder_sends_streams_of_unequal_lengths_to_their_ends(n_downlink)
 
 def test_where_the_end_of_a_stream_is_hidden_the_dropped_tail_is_reported(monkeypatch):
     assert stream_end.find_end_flag() is not None
-    for module in (stream_end, symbol_feed):
-        monkeypatch.setattr(module, "find_end_flag", lambda: None)
+    monkeypatch.setattr(stream_end, "find_end_flag", lambda: None)
     sent = Sent(mmimo.pilot_injector(PLAN, FRAME, 1), DATA[:100])
     assert len(sent.samples) == 2 * FRAME.n_samples
     assert [event["count"] for event in sent.status.events("unsent_symbols")] == [4]

@@ -15,16 +15,21 @@ from gnuradio import blocks, gr
 POINTER_BYTES = ctypes.sizeof(ctypes.c_void_p)
 # Both objects are longer than what is searched.
 READER_BYTES, BUFFER_BYTES = 4 * POINTER_BYTES, 24 * POINTER_BYTES
+# What detail() raises after GNU Radio 3.10.
+NO_DETAIL = (AttributeError, TypeError)
 
 
-def watch_end(gateway: Any, port: int) -> Callable[[], bool]:
+def watch_end(gateway: Any, port: int) -> Callable[[], bool] | None:
     """A function that says whether the writer of an input has ended. Call this in ``begin``.
 
-    With a GNU Radio that is not as expected, the function always says no.
+    None with a GNU Radio that is not as expected.
     """
     if (offsets := find_end_flag()) is None:
-        return lambda: False
-    reader = _address(gateway.detail().input(port))
+        return None
+    try:
+        reader = _address(gateway.detail().input(port))
+    except NO_DETAIL:
+        return None
     flag = ctypes.c_bool.from_address(_pointer_at(reader + offsets[0]) + offsets[1])
     return lambda: flag.value
 
@@ -44,7 +49,7 @@ def find_end_flag() -> tuple[int, int] | None:
         reader, buffer = _address(sink.detail().input(0)), _address(writer.output(0))
         ended = ctypes.string_at(buffer, BUFFER_BYTES)
         writer.set_done(False)
-    except (AttributeError, TypeError):  # GNU Radio after 3.10 has no detail()
+    except NO_DETAIL:
         return None
     running = ctypes.string_at(buffer, BUFFER_BYTES)
     flags = [offset for offset in range(BUFFER_BYTES) if ended[offset] != running[offset]]

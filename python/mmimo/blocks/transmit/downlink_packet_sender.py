@@ -51,13 +51,13 @@ class downlink_packet_sender(downlink_precoder):
     ) -> None:
         super().__init__(plan, frame, n_antennas, **options)
         shared: dict[str, Any] = {"codec": codec, "queue_bytes": queue_bytes}
-        shared["settling_frames"] = settling_frames_for(plan, frame, settling_frames)
+        shared["settling_frames"] = settling_frames_for(plan, settling_frames)
         self.packet_feeds = [
             PacketFeed(self, frame, user, "downlink", scheme, **shared)
             for user, scheme in enumerate(self._for_each_user("mcs", mcs))
         ]
         self.feeds = list(self.packet_feeds)
-        self.listen("pdus", self._take_pdu, timeless=True)
+        self._on_pdu = self.listen("pdus", self._take_pdu, timeless=True)
         self.listen("feedback", self._take_feedback, timeless=True)
         for user, path in enumerate(() if paths is None else self._for_each_user("paths", paths)):
             if path:
@@ -84,6 +84,10 @@ class downlink_packet_sender(downlink_precoder):
     def begin(self) -> None:
         super().begin()
         self._presence = Presence(self._n_users)
+
+    def end(self) -> None:
+        self.drain("pdus", self._on_pdu)  # so that they count as unsent
+        super().end()
 
     def take_data(self, first: int, h: np.ndarray) -> np.ndarray:
         present = self._presence.update(self._plans.plan, h.reshape(len(h), -1, *h.shape[-2:]))

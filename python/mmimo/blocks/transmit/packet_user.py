@@ -43,11 +43,11 @@ class PacketUser(UserBlock):
             mcs,
             codec=codec,
             queue_bytes=queue_bytes,
-            settling_frames=settling_frames_for(plan, frame, settling_frames),
+            settling_frames=settling_frames_for(plan, settling_frames),
         )
         self.packet_feeds = [self._packets]
         self._outlasts_data = False
-        self.listen("pdus", lambda pdu: self._packets.put(pdu_bytes(pdu)), timeless=True)
+        self._on_pdu = self.listen("pdus", self._take_pdu, timeless=True)
         self.listen("feedback", self._take_feedback, timeless=True)
         if path is not None:
             self.send_file(path)
@@ -87,6 +87,13 @@ class PacketUser(UserBlock):
 
     def make_feed(self, grace: float | None, sample_rate: float | None) -> DataFeed:
         return DataFeed()  # until the constructor above has made its own
+
+    def end(self) -> None:
+        self.drain("pdus", self._on_pdu)  # so that they count as unsent
+        super().end()
+
+    def _take_pdu(self, pdu: Any) -> None:
+        self._packets.put(pdu_bytes(pdu))
 
     def _take_feedback(self, message: Any) -> None:
         user, scheme = read_feedback(message)

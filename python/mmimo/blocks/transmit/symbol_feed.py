@@ -56,9 +56,8 @@ class SymbolFeed(DataFeed):
         find_end_flag()
 
     def begin(self) -> None:
-        self._writer_ended = watch_end(
-            self._block.gateway, self._block.input_wiring.wire_of[self._port]
-        )
+        watch = watch_end(self._block.gateway, self._block.input_wiring.wire_of[self._port])
+        self._sees_end, self._writer_ended = watch is not None, watch or (lambda: False)
         self._end_seen = self._complete = self._warned = False
         self._held = self._fresh = np.empty(0, np.complex64)
         self._behind = min((self._grace or 0) - START_SECONDS, 0)
@@ -66,7 +65,7 @@ class SymbolFeed(DataFeed):
         self._power_due, self._energy, self._n_measured = 0.0, 0.0, 0
 
     def end(self) -> None:
-        if find_end_flag() is None and 0 < (count := self._n_available) < self._n_symbols:
+        if not self._sees_end and 0 < (count := self._n_available) < self._n_symbols:
             text = "a partial last frame was not sent, as this GNU Radio hides a stream's end"
             self._block.report("unsent_symbols", "warning", text, user=self._user, count=count)
 

@@ -89,6 +89,15 @@ def _print_memory(result: dict[str, Any]) -> None:
     print("The 128-antenna receiver with auto holds at most {megabytes:.0f} MB.".format(**result))
 
 
+def _print_packets(rows: list[dict[str, Any]]) -> None:
+    keys = "megabits_per_second", "code_megabits_per_second"
+    print_table(
+        ["packets", "decoded Mbit/s a core", "the code alone"],
+        [[row["mcs"], *(f"{row[key]:.0f}" for key in keys)] for row in rows],
+        1,
+    )
+
+
 def _print_simulator(result: dict[str, Any]) -> None:
     print(
         "The simulator takes {pilots_only_seconds:.1f} s for {frames:.0f} frames of pilots, and "
@@ -104,5 +113,6 @@ PRINTERS: dict[str, Callable[[Any], None]] = {
     "ofdm": _print_ofdm,
     "growth": _print_growth,
     "memory": _print_memory,
+    "packets": _print_packets,
     "simulator": _print_simulator,
 }
