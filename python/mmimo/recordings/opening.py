@@ -14,6 +14,7 @@ from mmimo.recordings.archive import ARCHIVES, Archive
 from mmimo.recordings.datatypes import is_datatype, parse_datatype
 from mmimo.recordings.limits import MAX_RATE, MIN_RATE, Budget
 from mmimo.recordings.metadata import load_json, naming, plain, section
+from mmimo.recordings.raw_checks import datatype_warnings, refuse_container
 from mmimo.recordings.recording import Recording
 from mmimo.recordings.sigmf_track import cut_short, sigmf_track
 from mmimo.recordings.storage import COLLECTION, DATA, META, DiskFile, Folder, Region, Storage
@@ -117,12 +118,14 @@ class _Opener:
                 )
 
     def _raw(self, file: DiskFile, ending: str) -> Track:
+        refuse_container(file.whole())
         if self._datatype is None and not is_datatype(ending):
             raise InputError(
                 "it is not named like a SigMF file; for raw samples give their datatype, "
                 "such as cf32_le for GNU Radio's File Sink"
             )
         datatype = parse_datatype("datatype", ending if self._datatype is None else self._datatype)
+        self.warnings += datatype_warnings(file.whole(), datatype)
         track = Track(file.whole(), datatype, self._n_channels, [Capture(0, 0)])
         if not track.lay_out():
             self.warnings.append(cut_short(track))

@@ -13,8 +13,8 @@ from mmimo.plan import PilotPlan, plan_from_json, plan_to_json
 from mmimo.recordings.metadata import plain, section
 from mmimo.setting import check_plan_fits
 
-VERSION = 1
-EXTENSION = {"name": "mmimo", "version": f"{VERSION}.0.0", "optional": True}
+# Version 2 has a wideband plan. Any other recording is still written as version 1.
+VERSION = 2
 TIMINGS = ("start", "clock", "preamble")
 POSITIONS = ("pilot_start", "uplink_start", "uplink_end", "n_samples")
 
@@ -70,8 +70,10 @@ class Station:
         fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         fields["plan"] = None if self.plan is None else plan_to_json(self.plan)
         fields["frame"] = None if self.frame is None else frame_to_fields(self.frame)
+        version = VERSION if self.plan is not None and self.plan.wideband else 1
+        extension = {"name": "mmimo", "version": f"{version}.0.0", "optional": True}
         present = {f"mmimo:{name}": value for name, value in fields.items() if value is not None}
-        return {"mmimo:version": VERSION, **present}
+        return {"core:extensions": [extension], "mmimo:version": version, **present}
 
     @staticmethod
     def from_fields(fields: dict[str, Any], warnings: list[str]) -> "Station":
@@ -86,9 +88,9 @@ class Station:
 
 def check_version(fields: dict[str, Any]) -> None:
     version = plain(fields, "mmimo:version", VERSION)
-    if type(version) is not int or version != VERSION:
+    if type(version) is not int or not 1 <= version <= VERSION:
         raise InputError(
-            f"mmimo:version is {shown(version)}, and this gr-mmimo reads version {VERSION}"
+            f"mmimo:version is {shown(version)}, and this gr-mmimo reads up to version {VERSION}"
         )
 
 

@@ -19,7 +19,7 @@ from mmimo.recordings.datatypes import parse_datatype
 from mmimo.recordings.destination import base_of, check_destination, existing, unused
 from mmimo.recordings.growing import GrowingFiles
 from mmimo.recordings.stamps import Stamps
-from mmimo.recordings.station import EXTENSION, Station, plan_change
+from mmimo.recordings.station import Station, plan_change
 from mmimo.recordings.storage import META
 from mmimo.recordings.track import Time
 from mmimo.setting import check_replaces
@@ -176,7 +176,6 @@ class RecordingWriter:
             "core:sample_rate": self._stamps.rate,
             "core:description": self._description or None,
             "core:recorder": "gr-mmimo",
-            "core:extensions": [EXTENSION],
             **station.to_fields(),
         }
         return {name: value for name, value in fields.items() if value is not None}
