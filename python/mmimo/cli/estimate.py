@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import json
 import logging
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,14 @@ from mmimo.estimation.registry import ESTIMATORS
 from mmimo.files.atomic import replacing
 from mmimo.recordings import Recording, estimate_recording
 from mmimo.recordings.npy_writer import NpyWriter
+from mmimo.replay.foreign.estimating import ForeignEstimates
+from mmimo.replay.foreign.pilots import AXES, BIN_ORDERS, load_pilots
+
+FOREIGN_OPTIONS = ("variable", "bin_order", "frame_samples", "find_start")
+OWN_OPTIONS = (
+    *("plan", "timing", "estimator", "array_shape", "constellation", "preamble", "beacon"),
+    *("n_uplink", "n_downlink", "guard", "n_subcarriers"),
+)
 
 log = logging.getLogger("mmimo")
 
@@ -40,10 +49,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--array-shape", type=int, nargs=2, metavar=("COLUMNS", "ROWS"), help="of the antennas")
     add("--constellation", metavar="NAME", help="of the uplink data")
     add_recording_options(parser)
+    about = "Also give --fft-size, --offset and --cp-len, which may be a list such as 160,144."
+    add = parser.add_argument_group("another OFDM system's capture", about).add_argument
+    add("--pilot-symbols", metavar="FILE", help=f"as sent: {AXES}")
+    add("--variable", metavar="NAME", help="the file's array, if there are several")
+    add("--bin-order", choices=BIN_ORDERS, help="if the file has all FFT bins")
+    add("--frame-samples", type=int, metavar="COUNT", help="from frame to frame (one frame only)")
+    add("--find-start", action="store_true", default=None, help="search for the offset")
 
 
 def run(arguments: argparse.Namespace) -> None:
     recording = recording_from(arguments)
+    if arguments.pilot_symbols is not None:
+        _refuse(arguments, OWN_OPTIONS, "does not go with")
+        _run_foreign(arguments, recording)
+        return
+    _refuse(arguments, FOREIGN_OPTIONS, "needs")
     plan = plan_from(arguments, recording)
     names = ("timing", "offset", "first_frame", "estimator", "array_shape", "constellation")
     options = {name: getattr(arguments, name) for name in names}
@@ -52,6 +73,8 @@ def run(arguments: argparse.Namespace) -> None:
     )
     outputs = _outputs(arguments, recording)
     summary = _save(job, recording, outputs)
+    summary |= {"plan_changes": job.n_plan_changes, "timing": job.timing}
+    summary |= {"estimator": job.estimator, **job.figures.summary()}
     texts = _warnings(job, recording, summary)
     if arguments.datatype and {"level", "noise", "poor_fit"} & {
         f.event for f in job.figures.findings
@@ -71,6 +94,44 @@ def run(arguments: argparse.Namespace) -> None:
         print(line)
     if "frames" in outputs:
         print(f"{outputs['frames']}: the frame index of each row")
+
+
+def _refuse(arguments: argparse.Namespace, names: Iterable[str], relation: str) -> None:
+    for name in names:
+        if getattr(arguments, name) is not None:
+            raise InputError(
+                f"--{name.removeprefix('n_').replace('_', '-')} {relation} --pilot-symbols"
+            )
+
+
+def _run_foreign(arguments: argparse.Namespace, recording: Recording) -> None:
+    if arguments.cp_len is None:
+        raise InputError("--pilot-symbols needs --cp-len, which may be 0")
+    if arguments.find_start and arguments.offset:
+        raise InputError("--find-start does not go with --offset")
+    pilots = load_pilots(
+        arguments.pilot_symbols,
+        arguments.fft_size,
+        np.atleast_1d(arguments.cp_len).tolist(),
+        variable=arguments.variable,
+        bin_order=arguments.bin_order,
+    )
+    offset = None if arguments.find_start else arguments.offset
+    job = ForeignEstimates(
+        recording, pilots, arguments.frame_samples, offset, arguments.first_frame
+    )
+    outputs = _outputs(arguments, recording)
+    summary = _save(job, recording, outputs)
+    for text in (*recording.warnings, *job.warnings, *_losses(summary)):
+        log.warning("warning: %s", text)
+    if arguments.json:
+        known = {"estimator": job.method, "offset": job.offset, "noise_var": job.noise_var}
+        print(json.dumps({**summary, **known, "subcarriers": pilots.bins.tolist()}))
+        return
+    print(f"{outputs['h']}: {tuple(summary['shape'])} complex64, by {job.method}")
+    print(
+        f"FFT bins {pilots.bins[0]} to {pilots.bins[-1]}; the first frame is at sample {job.offset}"
+    )
 
 
 def _measured(summary: dict[str, Any]) -> list[str]:
@@ -97,11 +158,13 @@ def _outputs(arguments: argparse.Namespace, recording: Recording) -> dict[str, s
         if Path(outputs["frames"]).is_symlink():  # it may have come with the recording
             raise InputError(f"{outputs['frames']} is a link; remove it, or give --indices")
     outputs = {field: name for field, name in outputs.items() if name is not None}
-    check_outputs(outputs.values(), recording, [arguments.plan])
+    check_outputs(outputs.values(), recording, [arguments.plan, arguments.pilot_symbols])
     return outputs
 
 
-def _save(job: estimate_recording, recording: Recording, outputs: dict[str, str]) -> dict[str, Any]:
+def _save(
+    job: estimate_recording | ForeignEstimates, recording: Recording, outputs: dict[str, str]
+) -> dict[str, Any]:
     """No file is replaced until all are on the disk."""
     kinds = {
         "h": (job.shape, np.complex64),
@@ -124,7 +187,7 @@ def _save(job: estimate_recording, recording: Recording, outputs: dict[str, str]
             finite = np.isfinite(batch.h.view(np.float32)).reshape(len(batch.h), -1).all(axis=1)
             count, non_finite = count + len(finite), non_finite + int((~finite).sum())
             bar.update(min(job.position, recording.n_samples) - bar.n)
-        if not count:
+        if not count and isinstance(job, estimate_recording):
             wanted = "preamble" if job.timing == "preamble" else "whole frame"
             raise InputError(
                 f"found no {wanted} in the recording's {recording.n_samples} samples; "
@@ -139,10 +202,6 @@ def _save(job: estimate_recording, recording: Recording, outputs: dict[str, str]
         "last_frame": last,
         "lost_frames": lost,
         "non_finite_frames": non_finite,
-        "plan_changes": job.n_plan_changes,
-        "timing": job.timing,
-        "estimator": job.estimator,
-        **job.figures.summary(),
     }
 
 
@@ -154,8 +213,12 @@ def _warnings(job: estimate_recording, recording: Recording, summary: dict[str, 
         texts.append(f"the stored frame has {recording.frame.n_samples} samples, unlike this one")
     if job.n_left_over:
         texts.append(f"the last frame is cut short; its {job.n_left_over} samples are left out")
-    if summary["lost_frames"]:
-        texts.append(f"{summary['lost_frames']} frames are lost to gaps or missed preambles")
-    if summary["non_finite_frames"]:
-        texts.append(f"{summary['non_finite_frames']} frames hold a NaN or an infinity")
-    return texts + [str(finding) for finding in job.figures.findings]
+    return texts + _losses(summary) + [str(finding) for finding in job.figures.findings]
+
+
+def _losses(summary: dict[str, Any]) -> list[str]:
+    texts = {
+        "lost_frames": "frames are lost to gaps or missed preambles",
+        "non_finite_frames": "frames hold a NaN or an infinity",
+    }
+    return [f"{summary[name]} {text}" for name, text in texts.items() if summary[name]]

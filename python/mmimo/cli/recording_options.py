@@ -32,12 +32,21 @@ def add_recording_options(parser: argparse.ArgumentParser) -> None:
     add("--first-frame", type=int, default=0, metavar="F", help="the first frame's index")
     add = parser.add_argument_group("frame format").add_argument
     for option, (name, metavar, text) in FRAME_LENGTHS.items():
-        add(option, dest=name, type=int, metavar=metavar, help=text)
+        kind = _lengths if name == "cp_len" else int
+        add(option, dest=name, type=kind, metavar=metavar, help=text)
     add("--preamble", action="store_true", default=None, help="frames start with the preamble")
     add("--beacon", action="store_true", default=None, help="the downlink starts with the beacon")
     add = parser.add_argument_group("raw files").add_argument
     add("--datatype", metavar="TYPE", help="such as cf32_le, ci16_le or cu8")
     add("--channels", type=int, default=1, metavar="C", help="antennas interleaved in each file")
+
+
+def _lengths(text: str) -> int | list[int]:
+    """Another system's symbols may differ in their prefix."""
+    try:
+        return [int(word) for word in text.split(",")] if "," in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of samples") from None
 
 
 def recording_from(arguments: argparse.Namespace, sample_rate: float | None = None) -> Recording:

@@ -1,0 +1,1 @@
+"""Captures of other OFDM systems, whose pilot symbols are known."""
