@@ -36,7 +36,8 @@ def measure_packets(seconds: float) -> Iterator[dict[str, Any]]:
         sinr = np.full((1, N_USERS, FRAME.n_carriers), level, np.float32)
         n_bytes, n_bits, _ = encoders[0].superframe.code_word(scheme)
         soft = rng.standard_normal((N_USERS, n_bits), np.float32)
-        whole, code = [], []
+        whole: list[float] = []
+        code: list[float] = []
         while sum(whole) + sum(code) < seconds:
             decoder = PacketDecoder(FRAME, range(N_USERS), codec)
             for index in range(N_FRAMES):
