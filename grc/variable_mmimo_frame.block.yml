@@ -34,28 +34,33 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'none' if beacon else 'part' }
+- id: band
+  label: Band (plan.band, if wideband)
+  dtype: raw
+  default: None
+  hide: part
 - id: fft_size
   label: FFT size (None for no OFDM)
   dtype: raw
   default: None
-  hide: ${ 'none' if fft_size else 'part' }
+  hide: ${ 'all' if band else 'none' if fft_size else 'part' }
 - id: cp_len
   label: Cyclic prefix (samples)
   dtype: int
   default: '0'
-  hide: ${ 'none' if fft_size else 'part' }
+  hide: ${ 'all' if band else 'none' if fft_size else 'part' }
 - id: n_subcarriers
   label: Subcarriers in use
   dtype: raw
   default: None
-  hide: ${ 'none' if fft_size else 'part' }
+  hide: ${ 'all' if band else 'none' if fft_size else 'part' }
 - id: n_training
   label: Downlink training (symbols)
   dtype: raw
   default: None
   hide: part
 
-value: ${ mmimo.FrameFormat(n_pilots, n_uplink, n_downlink, guard, preamble, fft_size or None, cp_len, n_subcarriers or None, beacon=beacon, n_training=n_training) }
+value: ${ mmimo.FrameFormat(n_pilots, n_uplink, n_downlink, guard, preamble, *((band.fft_size, band.cp_len, band.n_subcarriers) if band else (fft_size or None, cp_len, n_subcarriers or None)), beacon=beacon, n_training=n_training) }
 
 asserts:
 - ${ mmimo.editor.name_the_cause() }
@@ -66,13 +71,19 @@ asserts:
 templates:
   imports: from gnuradio import mmimo
   var_make: |-
-    self.${id} = ${id} = mmimo.FrameFormat(${n_pilots}, ${n_uplink}, ${n_downlink}, ${guard}, ${preamble}, ${fft_size} or None, ${cp_len}, ${n_subcarriers} or None, beacon=${beacon}, n_training=${n_training})
+    <%
+        ofdm = f'{fft_size} or None, {cp_len}, {n_subcarriers} or None'
+        if str(band) != 'None':
+            ofdm = f'*(({band}.fft_size, {band}.cp_len, {band}.n_subcarriers) if {band} else ({ofdm}))'
+    %>\
+    self.${id} = ${id} = mmimo.FrameFormat(${n_pilots}, ${n_uplink}, ${n_downlink}, ${guard}, ${preamble}, ${ofdm}, beacon=${beacon}, n_training=${n_training})
     mmimo.supervise(self)
 
 documentation: |-
   Where each part of a frame lies: preamble, pilots, uplink data, guard, beacon, downlink, guard. The other blocks look for it under the ID "frame".
 
   A symbol is one sample, or with an FFT size one OFDM symbol with its cyclic prefix.
+  Band: plan.band takes the FFT size, prefix and subcarriers from a wideband plan.
   Subcarriers in use: None is three quarters of the bins. DC stays empty.
   Preamble: 256 samples that carry the frame number, for a station that finds frames by correlation.
   Beacon: 256 samples from the station, for users without a shared clock.

@@ -49,6 +49,31 @@ parameters:
   options: ['False', 'True']
   option_labels: ['No', 'Yes']
   hide: ${ 'all' if source == 'file' else 'none' }
+- id: fft_size
+  label: Wideband FFT size (or None)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'none' if fft_size else 'part' }
+- id: cp_len
+  label: Cyclic prefix (samples)
+  dtype: int
+  default: '0'
+  hide: ${ 'all' if source == 'file' or fft_size is None else 'none' }
+- id: n_subcarriers
+  label: Subcarriers in use
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' or fft_size is None else 'none' }
+- id: profiles
+  label: Path powers (linear)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' or fft_size is None else 'part' }
+- id: delays
+  label: Path delays (samples)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' or fft_size is None else 'part' }
 - id: seed
   label: Seed
   dtype: int
@@ -57,8 +82,8 @@ parameters:
 
 value: >-
   ${ mmimo.PilotPlan.load(path) if source == 'file' else
-  mmimo.design_pilots_from_file(path, n_pilots, noise_var, powers=powers, method=method, hopping=hopping, seed=seed) if source == 'gains_file' else
-  mmimo.design_pilots(gains, n_pilots, noise_var, powers=powers, method=method, hopping=hopping, seed=seed) }
+  mmimo.design_pilots_from_file(path, n_pilots, noise_var, powers=powers, method=method, hopping=hopping, seed=seed, **({'frame': mmimo.FrameFormat(n_pilots, fft_size=fft_size, cp_len=cp_len, n_subcarriers=n_subcarriers), 'profiles': profiles, 'delays': delays} if fft_size else {})) if source == 'gains_file' else
+  mmimo.design_pilots(gains, n_pilots, noise_var, powers=powers, method=method, hopping=hopping, seed=seed, **({'frame': mmimo.FrameFormat(n_pilots, fft_size=fft_size, cp_len=cp_len, n_subcarriers=n_subcarriers), 'profiles': profiles, 'delays': delays} if fft_size else {})) }
 
 asserts:
 - ${ mmimo.editor.name_the_cause() }
@@ -69,12 +94,18 @@ asserts:
 templates:
   imports: from gnuradio import mmimo
   var_make: |-
+    <%
+        band = f'mmimo.FrameFormat({n_pilots}, fft_size={fft_size}, cp_len={cp_len}, n_subcarriers={n_subcarriers})'
+        # In quotes, or Companion would take the keyword for the variable of that name.
+        wideband = f', **(dict([("frame", {band})], profiles={profiles}, delays={delays}) if {fft_size} else dict())'
+        wideband = '' if str(fft_size) == 'None' else wideband
+    %>\
     % if source == 'file':
     self.${id} = ${id} = mmimo.PilotPlan.load(${path})
     % elif source == 'gains_file':
-    self.${id} = ${id} = mmimo.design_pilots_from_file(${path}, ${n_pilots}, ${noise_var}, powers=${powers}, method=${method}, hopping=${hopping}, seed=${seed})
+    self.${id} = ${id} = mmimo.design_pilots_from_file(${path}, ${n_pilots}, ${noise_var}, powers=${powers}, method=${method}, hopping=${hopping}, seed=${seed}${wideband})
     % else:
-    self.${id} = ${id} = mmimo.design_pilots(${gains}, ${n_pilots}, ${noise_var}, powers=${powers}, method=${method}, hopping=${hopping}, seed=${seed})
+    self.${id} = ${id} = mmimo.design_pilots(${gains}, ${n_pilots}, ${noise_var}, powers=${powers}, method=${method}, hopping=${hopping}, seed=${seed}${wideband})
     % endif
 
 documentation: |-
@@ -86,6 +117,9 @@ documentation: |-
   Pilot energies: over all N symbols; one number, or one for each user. A gain file's own column of powers comes first.
   Method: Optimal reaches the lower bound. Constant modulus comes very near it with a flat envelope, and is the one for real transmitters.
   Hopping: the pilots change every frame, which the Tracking and Auto estimators need.
+
+  Wideband FFT size: with it the users differ in cyclic shift too, and many fit one OFDM symbol. Then give the Frame Format plan.band as its band.
+  Path powers and delays: the channel's delay profile, for all users or one row each. None is a decay over the prefix.
 
   Hosts that share a link should load one saved plan (mmimo design -o plan.json).
 

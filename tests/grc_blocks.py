@@ -6,9 +6,11 @@ from pathlib import Path
 
 import yaml
 from gnuradio.grc.core.platform import Platform
+from PyQt5 import QtWidgets
 
 from gnuradio import gr
 
+application = QtWidgets.QApplication([])
 platform = Platform(version=gr.version(), prefs=gr.prefs())
 platform.build_library([*platform.config.block_paths, str(Path(__file__).parent.parent / "grc")])
 graph, needed = platform.make_flow_graph(), yaml.safe_load(sys.argv[1])
@@ -24,6 +26,7 @@ for key in sorted((key for key in platform.blocks if "mmimo" in key), reverse=Tr
     }.items():
         if name in block.params:
             block.params[name].set_value(value)
+graph.options_block.params["generate_options"].set_value("qt_gui")
 graph.rewrite()
 graph.validate()
 
@@ -34,7 +37,7 @@ for block in graph.blocks:
         if block.key == "mmimo_usrp_array":  # it opens a radio; test_usrp.py makes it
             print("made elsewhere", block.key)
             continue
-        made = eval(block.templates.render("make"), scope)
+        made = eval(block.templates.render("make").partition("\nself.top_")[0], scope)
         basic = made.to_basic_block()
         for ports, signature, messages in (
             (block.active_sinks, basic.input_signature(), "in"),

@@ -12,12 +12,19 @@ parameters:
   label: Frame format
   dtype: raw
   default: frame
+- id: mcs
+  label: Data
+  dtype: string
+  default: symbols
+  options: [symbols, qpsk-1/2, qpsk-3/4, 16qam-1/2, 16qam-3/4, 64qam-2/3, 64qam-3/4]
+  option_labels: [Known symbols, 'Packets, QPSK 1/2', 'Packets, QPSK 3/4', 'Packets, 16-QAM 1/2', 'Packets, 16-QAM 3/4', 'Packets, 64-QAM 2/3', 'Packets, 64-QAM 3/4']
 - id: constellation
   label: Constellation
   dtype: string
   default: qpsk
   options: [qpsk, 16qam, 64qam]
   option_labels: [QPSK, 16-QAM, 64-QAM]
+  hide: ${ 'none' if mcs == 'symbols' else 'all' }
 - id: n_frames
   label: Frames (0 for no end)
   dtype: int
@@ -60,10 +67,10 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.simulated_users(${plan}, ${frame}, ${constellation}, n_frames=${n_frames}, seed=${seed}, one_wire=${one_wire.argument})
+  make: mmimo.simulated_users(${plan}, ${frame}, ${constellation}, n_frames=${n_frames}, seed=${seed}, mcs=${ None if mcs() == 'symbols' else mcs }, one_wire=${one_wire.argument})
 
 documentation: |-
-  One Pilot Injector for each user of the plan, fed by a Symbol Source. Connect it to an Array Channel.
+  One Pilot Injector for each user of the plan, fed by a Symbol Source; or one Packet Sender each, with random packets. Connect it to an Array Channel.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 

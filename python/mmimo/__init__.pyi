@@ -8,6 +8,7 @@ from mmimo.blocks.control.pilot_controller import pilot_controller as pilot_cont
 from mmimo.blocks.control.reciprocity_calibrator import (
     reciprocity_calibrator as reciprocity_calibrator,
 )
+from mmimo.blocks.display.link_window import link_window as link_window
 from mmimo.blocks.hosts.array_combiner import array_combiner as array_combiner
 from mmimo.blocks.hosts.array_host import array_host as array_host
 from mmimo.blocks.radio.antenna_joiner import antenna_joiner as antenna_joiner

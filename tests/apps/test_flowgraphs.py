@@ -20,18 +20,24 @@ def script(name, folder):
 
 
 def test_the_simulation_prints_its_error_and_ends(tmp_path):
-    result = python(script("simulation", tmp_path), env={"DISPLAY": ""})
+    program = script("simulation", tmp_path)
+    result = python(program, env={"DISPLAY": ""})
     theory = mmimo.design_pilots([0.7, 0.5, 0.4, 0.3, 0.25, 0.2, 0.15, 0.1], 4, 0.1).wsmse
     assert float(re.search(r"WSMSE (\S+) over 2000", result.stdout)[1]) == pytest.approx(
         theory, rel=0.02
     )
+    sizes = "--antennas 128 --users 32 --pilots 32 --frames 20 --snr-db 20"
+    result = python(program, *sizes.split(), env={"DISPLAY": ""})
+    errors = np.array(re.search(r"\[(.*)\]", result.stdout, re.DOTALL)[1].split(), float)
+    assert (result.returncode, len(errors)) == (0, 32)
+    assert errors[[0, -1]] == pytest.approx([0.01 / 0.71, 0.01 / 0.11], rel=0.1)
 
 
 def test_the_replay_equals_the_command(tmp_path):
     plans, frame = {0: small_plan(), 9: small_plan(1)}, mmimo.FrameFormat(4, 6)
-    with mmimo.RecordingWriter(tmp_path / "a", 8, plan=plans[0], frame=frame) as writer:
+    with mmimo.RecordingWriter(tmp_path / "a", 5, plan=plans[0], frame=frame) as writer:
         writer.add_plan(plans[9], 9)
-        writer.write(received(plans, frame, 8, 0, 20))
+        writer.write(received(plans, frame, 5, 0, 20))
     result = python(script("replay", tmp_path), "--recording", "a", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     assert np.allclose(
@@ -57,48 +63,65 @@ mmimo.run(top, timeout=60, poll=lambda: top.probe.frames > 300)
     assert float(re.search(r"bit error rate (\S+),", result.stdout)[1]) < 0.03
 
 
-LIVE_DRIVER = """
+WINDOW_DRIVER = """
 import time
 from PyQt5 import Qt
-import live
+from {0} import {0}
 
 application = Qt.QApplication([])
-top = live.live()
+top = {0}()
 top.start()
-if hasattr(top, "flowgraph_started"):  # the Function Probes of later GNU Radios wait for it
-    top.flowgraph_started.set()
 top.show()
+plots = top.plots.widget
 
 def until(done):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + 80
     while not done():
         assert time.monotonic() < deadline
         application.processEvents()
         time.sleep(0.02)
 
-def error():
-    until(lambda start=top.probe.seen: top.probe.seen > start + 700)
-    top.probe.clear()
-    until(lambda: top.probe.frames > 100)
-    return top.probe.wsmse
-
-assert error() < 0.03
-top.set_overflow(10)
-until(lambda: top.lost == 10)
-top.set_method("lmmse")
-assert error() > 0.35
-top.set_snr_db(5)
-until(lambda: top.station.controller.plan.noise_var > 0.2)
+def settled():
+    until(lambda start=top.plots.read().frames: top.plots.read().frames > start + 130)
+    plots.refresh()
+    return top.plots.read()
+{1}
 top.stop()
 top.wait()
 """
+LIVE_STEPS = """
+top.pace.set_sample_rate(1e7)
+good = settled()
+assert good.error.mean() < 0.01 and good.profiles.shape[0] == 8 and not good.warnings
+coded = 0.5 * 4 * 11 * 72 / top.frame.n_samples  # 16-QAM at rate 1/2, without headers
+assert (0.75 * coded < good.goodput).all() and (good.goodput < 1.1 * coded).all(), good.goodput / coded
+assert "Mbit/s" in plots.summary.text()
+top.set_overflow(10)
+until(lambda: any("lost" in warned.text for warned in top.plots.read().warnings))
+top.set_snr_db(0)
+top.set_method("lmmse")
+settled(), settled()
+bad = settled()
+assert bad.error.mean() > 0.05 and bad.goodput.sum() < good.goodput.sum() / 2
+assert "noise" in " ".join(plots.warnings.item(n).text() for n in range(plots.warnings.count()))
+"""
+TUTORIAL_STEPS = """
+assert settled().sinr.min() > 10 and "16 antennas, 8 users" in plots.summary.text()
+assert [name for name, bars in plots.bars.items() if bars.plot.isVisible()] == ["sinr", "error"]
+assert top.width() >= min(plots.width(), top.screen().availableGeometry().width())
+"""
 
 
-def test_the_live_flowgraph_follows_its_controls(tmp_path):
-    script("live", tmp_path)
+@pytest.mark.parametrize(
+    ("name", "steps"),
+    [("live", LIVE_STEPS), ("tutorial", TUTORIAL_STEPS)],
+    ids=["live", "tutorial"],
+)
+def test_the_window_shows_the_link_and_follows_its_controls(tmp_path, name, steps):
+    script(name, tmp_path)
     env = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path)}
-    result = python("-c", LIVE_DRIVER, cwd=tmp_path, env=env)
-    assert result.returncode == 0, result.stderr
+    result = python("-c", WINDOW_DRIVER.format(name, steps), cwd=tmp_path, env=env)
+    assert result.returncode == 0 and "Traceback" not in result.stderr, result.stderr
 
 
 NEEDED = {
@@ -124,6 +147,6 @@ def test_each_blocks_description_makes_it_with_the_ports_that_it_shows(tmp_path,
         yaml.safe_dump(NEEDED),
         one_wire,
         cwd=tmp_path,
-        env={"HOME": str(tmp_path)},
+        env={"HOME": str(tmp_path), "QT_QPA_PLATFORM": "offscreen"},
     )
     assert result.stdout.count("made") == len(blocks), result.stdout + result.stderr

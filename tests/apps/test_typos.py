@@ -5,8 +5,13 @@ import json
 from helpers import ROOT, python
 
 
-def test_in_every_block_and_in_a_released_flowgraph(tmp_path):
+def test_in_every_block_and_in_flowgraphs(tmp_path):
     released = ROOT / "tests/release/samples/apps/simulation.grc"
-    result = python(ROOT / "tests/grc_typos.py", released, env={"HOME": str(tmp_path)})
+    result = python(
+        ROOT / "tests/grc_typos.py",
+        released,
+        ROOT / "apps/tutorial.grc",
+        env={"HOME": str(tmp_path)},
+    )
     assert result.returncode == 0, result.stderr
-    assert json.loads(result.stdout.splitlines()[-1]) == {"tried": 12, "faults": []}
+    assert json.loads(result.stdout.splitlines()[-1]) == {"tried": 18, "faults": []}

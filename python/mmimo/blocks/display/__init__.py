@@ -1,0 +1,1 @@
+"""Windows that show a running link."""
