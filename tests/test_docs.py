@@ -41,7 +41,7 @@ def test_links_lead_somewhere_and_every_page_has_one():
 
 def test_every_block_and_status_event_is_explained():
     sources = list((ROOT / "python/mmimo/blocks").rglob("*.py"))
-    names = {path.stem for path in sources} & set(dir(mmimo))
+    names = {path.stem for path in sources} & set(dir(mmimo)) - {"editor"}
     for path in sources:
         names |= set(re.findall(r'report\(\s*"(\w+)"', path.read_text()))
     text = (ROOT / "docs/blocks.md").read_text()

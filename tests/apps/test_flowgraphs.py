@@ -94,7 +94,7 @@ top.pace.set_sample_rate(1e7)
 good = settled()
 assert good.error.mean() < 0.01 and good.profiles.shape[0] == 8 and not good.warnings
 coded = 0.5 * 4 * 11 * 72 / top.frame.n_samples  # 16-QAM at rate 1/2, without headers
-assert (0.75 * coded < good.goodput).all() and (good.goodput < 1.1 * coded).all(), good.goodput / coded
+assert (0.75 * coded < good.goodput).all() and (good.goodput < 1.1 * coded).all()
 assert "Mbit/s" in plots.summary.text()
 top.set_overflow(10)
 until(lambda: any("lost" in warned.text for warned in top.plots.read().warnings))
