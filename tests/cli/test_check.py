@@ -196,3 +196,9 @@ def test_it_checks_live_radios(tmp_path):
         radio.close()
     assert re.search(r"Add 5[5-7] to the timing_advance of users 0, 1, 2", radio.log), radio.log
     assert mmimo.open_recording(tmp_path / "station/kept").n_antennas == M
+
+
+def test_estimate_points_to_the_check_when_a_user_is_late(check, caplog):
+    check(OFDM, heard(OFDM, [0, 57, 0]).air)
+    assert main(["estimate", "run", "-o", "H.npy"]) == 0
+    assert "{1: 57.0}; run mmimo check" in caplog.text

@@ -19,6 +19,7 @@ from mmimo.cli.recording_options import (
     plan_from,
     recording_from,
 )
+from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.estimation.registry import ESTIMATORS
 from mmimo.files.atomic import replacing
@@ -213,6 +214,9 @@ def _warnings(job: estimate_recording, recording: Recording, summary: dict[str, 
         texts.append(f"the stored frame has {recording.frame.n_samples} samples, unlike this one")
     if job.n_left_over:
         texts.append(f"the last frame is cut short; its {job.n_left_over} samples are left out")
+    if late := job.mistimed:
+        delays = checks.shown({user: arrival.delay for user, arrival in late.items()})
+        texts.append(f"users arrive out of time, by these samples: {delays}; run mmimo check")
     return texts + _losses(summary) + [str(finding) for finding in job.figures.findings]
 
 

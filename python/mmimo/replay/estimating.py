@@ -19,6 +19,8 @@ from mmimo.replay.figures import Figures
 from mmimo.replay.framing import Frames, Framing, choose_timing, read_parts
 from mmimo.replay.schedule import StoredSchedule
 from mmimo.setting import check_antennas
+from mmimo.waveform.arrival import Arrival
+from mmimo.waveform.arrival_monitor import ArrivalMonitor
 from mmimo.waveform.delay_taps import dense
 from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_timing import Found, retuned_frames
@@ -47,6 +49,7 @@ class estimate_recording:
 
     Attributes:
         figures: what is measured so far: ``figures.summary()`` and ``figures.findings``.
+        mistimed: by user, the arrivals outside the prefix that are measured so far.
         n_left_over: the samples of a last frame that is not whole, once all is read.
     """
 
@@ -85,6 +88,7 @@ class estimate_recording:
         self._framing = Framing(recording, self.frame, self.timing, offset, first_frame)
         self.n_left_over = self.n_plan_changes = self.position = 0
         self.figures = Figures(self.plan.n_users)
+        self.mistimed: dict[int, Arrival] = {}
         self._make_receiver()
 
     def _make_receiver(self) -> Receiver:
@@ -95,13 +99,16 @@ class estimate_recording:
     def __iter__(self) -> Iterator[Batch]:
         frame, receiver = self.frame, self._make_receiver()
         monitor, self.figures = receiver.detector.monitor, Figures(self.plan.n_users)
+        arrivals, self.mistimed = ArrivalMonitor(self.plan, frame, self.shape[-2]), {}
         schedule = StoredSchedule(self.plan, self._framing)
         retunes = [segment.start for segment in self._recording.segments if segment.retuned]
-        for first, position, left, end, placed in self._usable_frames(receiver.estimator.uses_data):
+        for frames in self._usable_frames(receiver.estimator.uses_data):
+            first, position, left, end, placed, window = frames
             resets = retuned_frames(frame, Found(first, position, left), retunes)
             while left:
                 if first in resets:
                     receiver.reset()
+                    arrivals.restart()
                 count = min(
                     [left, monitor.room, *(index - first for index in resets if index > first)]
                 )
@@ -111,6 +118,8 @@ class estimate_recording:
                 parts = self._parts(placed, position, count, end - position)
                 found = receiver.receive(first, *parts, plan=schedule.plan)
                 self.figures.add(found, monitor)
+                arrivals.note(Found(first, position + window.shift, count), schedule.plan)
+                self.mistimed |= {a.user: a for _, a in arrivals.watch(window) if a.outside}
                 indices = np.arange(count, dtype=np.uint64) + np.uint64(first)
                 self.position = position = position + count * frame.n_samples
                 self.n_plan_changes = schedule.n_changes

@@ -66,6 +66,7 @@ class Frames(NamedTuple):
     n_frames: int
     end: int
     placed: Placed
+    window: Stretch
 
 
 def choose_timing(timing: str | None, frame: FrameFormat) -> str:
@@ -117,7 +118,7 @@ class Framing:
                 for placed in runs:
                     first, start, count = placed.found
                     position, end = start - stretch.shift, stretch.hi - stretch.shift
-                    yield Frames(first + self._first_frame, position, count, end, placed)
+                    yield Frames(first + self._first_frame, position, count, end, placed, stretch)
 
     def last_before(self, position: int) -> int | None:
         """The index of the last frame whose pilots end shortly before ``position``."""
