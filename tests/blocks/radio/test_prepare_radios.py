@@ -77,7 +77,7 @@ def test_all_radios_get_unix_time_on_the_same_pulse(host, stalls, caplog):
     for radio in radios:
         radio.set_clock_source.assert_called_once_with("external", uhd.ALL_MBOARDS)
         radio.set_time_source.assert_called_once_with("external", uhd.ALL_MBOARDS)
-    assert "another host" not in caplog.text
+    assert "another host" not in caplog.text and "found no USRP sink" in caplog.text
 
 
 @pytest.mark.parametrize(("pulse_offset", "n_names"), [(0.0, 2), (0.5, 1)])

@@ -127,13 +127,12 @@ def test_the_calibration_is_each_chains_gain_out_over_its_gain_in(
 
 
 @pytest.mark.parametrize("n_prepared", [2, 1])
-def test_prepare_radios_tunes_again_or_warns_of_what_it_was_not_given(run, n_prepared):
+def test_prepare_radios_tunes_again_also_a_sink_that_it_was_not_given(run, n_prepared):
     radio, seen = run({"stock": True, "n_transmit": 2, "n_prepared": n_prepared}, forgets=1)
     assert seen, radio.log
     np.testing.assert_array_equal(seen["samples"], HEARD[:2])
-    assert sent_amplitude(radio) == pytest.approx(n_prepared - 1)
-    assert ("got no USRP sink" in radio.log) == (n_prepared == 1)
-    assert np.count_nonzero(tuning_times(radio)) == 2 * n_prepared
+    assert sent_amplitude(radio) == pytest.approx(1)
+    assert np.count_nonzero(tuning_times(radio)) == 4
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 """Gives gr-uhd blocks one reference and one time. GRC's settings do it for each block apart."""
 
+import gc
 import logging
 import math
 from collections.abc import Sequence
 from typing import Any
 
+from gnuradio import uhd
 from mmimo.blocks.radio.boards import channels, is_transmitter
 from mmimo.blocks.radio.device_time import REFERENCES, select_reference, set_unix_time
 from mmimo.blocks.radio.rates import EXACT_ON_B2XX, check_rate
@@ -45,16 +47,34 @@ def prepare_radios(
             )
     if reference == "internal" and any(radio.get_num_mboards() > 1 for radio in radios):
         raise InputError("reference is 'internal', but several radios need a common one")
-    frequencies = [[radio.get_center_freq(c) for c in channels(radio)] for radio in radios]
-    gains = [(radio, c, radio.get_gain(c)) for radio in radios for c in channels(radio)]
+    affected = [*radios, *_neighbours(radios)]
+    frequencies = [[radio.get_center_freq(c) for c in channels(radio)] for radio in affected]
+    gains = [(radio, c, radio.get_gain(c)) for radio in affected for c in channels(radio)]
     changed = select_reference(radios, reference)
     set_unix_time(radios, reference, pulse_offset)
-    tune(radios, frequencies)
+    tune(affected, frequencies)
     for radio, channel, gain_db in gains:
         set_gain(radio, channel, gain_db)
-    if changed and len(set(map(is_transmitter, radios))) == 1:
+    if changed and len(set(map(is_transmitter, affected))) == 1:
         log.warning(
-            "prepare_radios got no USRP %s. If the flowgraph has one, pass it too: on an N3xx it "
+            "prepare_radios found no USRP %s. If the flowgraph has one, pass it too: on an N3xx it "
             "is now on 2.5 GHz, whatever it reports",
             "source" if is_transmitter(radios[0]) else "sink",
         )
+
+
+def _neighbours(radios: Sequence[Any]) -> list[Any]:
+    """Other gr-uhd blocks on these radios that are attributes of the same flowgraph.
+
+    The first release's flowgraphs pass only their source, and their sink loses its tuning too.
+    """
+    found = {}
+    for holder in gc.get_referrers(*radios):
+        attributes = holder if isinstance(holder, dict) else getattr(holder, "__dict__", {})
+        found |= {id(b): b for b in list(attributes.values()) if isinstance(b, uhd.usrp_block)}
+    others = [block for block in found.values() if block not in radios]
+    return [block for block in others if _serials(block) & set().union(*map(_serials, radios))]
+
+
+def _serials(radio: Any) -> set[str]:
+    return {radio.get_usrp_info(channel).get("mboard_serial") for channel in channels(radio)}
