@@ -68,7 +68,7 @@ def _neighbours(radios: Sequence[Any]) -> list[Any]:
 
     The first release's flowgraphs pass only their source, and their sink loses its tuning too.
     """
-    found = {}
+    found: dict[int, Any] = {}
     for holder in gc.get_referrers(*radios):
         attributes = holder if isinstance(holder, dict) else getattr(holder, "__dict__", {})
         found |= {id(b): b for b in list(attributes.values()) if isinstance(b, uhd.usrp_block)}
