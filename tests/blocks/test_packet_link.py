@@ -16,9 +16,9 @@ OFDM = {"fft_size": 64, "cp_len": 8, "n_subcarriers": 48}
 SCHEMES = ["64qam-3/4", "qpsk-1/2", "16qam-2/3", "64qam-2/3", "16qam-3/4", "qpsk-3/4"]
 
 
-@pytest.mark.parametrize("n_pilots, wideband", [(6, False), (2, True)])
-def test_six_users_with_their_own_schemes_multipath_and_offsets(n_pilots, wideband):
-    frame = mmimo.FrameFormat(n_pilots, 12, **OFDM)
+@pytest.mark.parametrize("n_pilots, n_uplink, wideband", [(6, 4, False), (2, 12, True)])
+def test_six_users_with_their_own_schemes_multipath_and_offsets(n_pilots, n_uplink, wideband):
+    frame = mmimo.FrameFormat(n_pilots, n_uplink, **OFDM)
     plan = mmimo.design_pilots([1] * 6, n_pilots, 10**-2.5, frame=frame if wideband else None)
     cycles = np.array([0.1, -0.1, 0.07, -0.1, 0.03, 0])
     air = {

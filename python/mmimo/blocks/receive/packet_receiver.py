@@ -14,7 +14,12 @@ from mmimo.blocks.receive.uplink_receiver import uplink_receiver
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
 from mmimo.frame import FrameFormat
 from mmimo.packets.codec import Codec
+from mmimo.packets.superframe import MIN_SYMBOLS
 from mmimo.plan import PilotPlan
+from mmimo.setting import check_plan_fits
+
+# An offset of 0.1 cycles a frame then leaks 33 dB under each pilot, which 64-QAM begins to feel.
+LEAKY_PILOT_SHARE = 0.12
 
 
 class packet_receiver(Hierarchy):
@@ -53,6 +58,7 @@ class packet_receiver(Hierarchy):
         **options: Any,
     ) -> None:
         options["one_wire"] = "antennas" if shares_wire(one_wire, "antennas") else False
+        options["track_phase"] = track_phase and _pilots_leak(plan, frame)
         receiver = uplink_receiver(
             plan, frame, n_antennas, estimator, detector, workers=workers, **options
         )
@@ -92,3 +98,15 @@ class packet_receiver(Hierarchy):
 
     def set_detector(self, method: str) -> None:
         self._receiver.set_detector(method)
+
+
+def _pilots_leak(plan: PilotPlan, frame: FrameFormat) -> bool:
+    """Whether the detector should follow the phases too, before the headers are known.
+
+    Only it can undo what a frequency offset does to long orthogonal pilots. It has to guess each
+    user's constellation, which takes time and enough symbols.
+    """
+    check_plan_fits(plan, frame)
+    orthogonal = not plan.wideband and 1 < plan.n_users <= plan.n_pilots
+    long = frame.n_pilots * frame.symbol_samples > LEAKY_PILOT_SHARE * frame.n_samples
+    return orthogonal and long and frame.n_uplink * frame.n_carriers >= MIN_SYMBOLS
