@@ -1,10 +1,13 @@
 """Measures the users' arrivals now and then, in a stream that passes by."""
 
 from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.threads import in_background
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.waveform.arrival import Arrival, find_arrivals
@@ -13,13 +16,17 @@ from mmimo.waveform.frame_timing import Found, Window
 
 # One measurement takes so many antennas and users, and the next takes others.
 MOST_ANTENNAS, MOST_USERS = 4, 64
-# While all users are heard in place, measuring takes about 1 / 30 of a receiver's work. Both are
-# counted in samples of one antenna; the constants are rough ratios of measured times.
-WORK_PER_SAMPLE, FIXED_WORK, WORK_RATIO = 4, 300_000, 30
-# Otherwise the pause starts at this many frames, and grows by this factor while nothing changes.
-LEAST_PAUSE, PAUSE_GROWTH = 32, 4
+# Work is counted in what a receiver spends on one sample of one antenna. These are rough ratios of
+# measured times: a search's work for each sample and user, its least, and a frame's least.
+WORK_PER_SAMPLE, SEARCH_WORK, FRAME_WORK = 16, 1_000_000, 10_000
+# While all users are heard in place, the receiver does this much more work than the searches.
+WORK_RATIO = 60
+# Otherwise the pause starts at this many frames, grows by this factor, and stays this much shorter.
+LEAST_PAUSE, PAUSE_GROWTH, UNSETTLED_RATIO = 32, 4, 4
 # A measurement of at most this many frames is made twice before it warns.
 QUICK_FRAMES = 30
+# A search of more work, some 30 ms, runs beside the stream. It is waited for after so many frames.
+LONG_SEARCH, LAG_FRAMES = 4_000_000, 16
 
 
 class Report(NamedTuple):
@@ -27,6 +34,17 @@ class Report(NamedTuple):
 
     frame_index: int
     arrival: Arrival
+
+
+class _Search(NamedTuple):
+    """Of the frames from ``first`` up to ``end``. Its result is taken at frame ``taken_at``."""
+
+    first: int
+    end: int
+    taken_at: int
+    users: list[int]
+    work: int
+    result: Callable[[], list[Arrival]]
 
 
 class ArrivalMonitor:
@@ -53,6 +71,7 @@ class ArrivalMonitor:
         self._found: Found | None = None
         self._pieces: deque[tuple[int, int]] = deque()
         self._copies: list[np.ndarray] = []
+        self._search: _Search | None = None
 
     @property
     def keep_from(self) -> int | None:
@@ -70,19 +89,29 @@ class ArrivalMonitor:
 
     def watch(self, window: Window) -> list[Report]:
         reports: list[Report] = []
-        while self._pieces or self._choose_excerpts():
-            begin, end = self._pieces[0]
-            if window.lo > begin:  # a gap
-                self.restart()
-            if not self._pieces or window.hi <= begin:
+        while self._found is not None:
+            if self._search is not None:
+                if self._search.taken_at >= self._found.first + self._found.n_frames:
+                    break
+                reports += self._conclude(self._search)
+            elif not (self._pieces or self._choose_excerpts()) or not self._copy(window):
                 break
-            stop = min(end, window.hi)
-            self._copies.append(read_span(window, begin, stop, self._n_ports)[self._antennas])
-            self._pieces[0] = stop, end
-            if stop == end:
-                self._pieces.popleft()
-                reports += [] if self._pieces else self._measure()
         return reports
+
+    def _copy(self, window: Window) -> bool:
+        """Takes what has come of the next piece. False if there is nothing to take."""
+        begin, end = self._pieces[0]
+        if window.lo > begin:  # a gap
+            self.restart()
+        if not self._pieces or window.hi <= begin:
+            return False
+        stop = min(end, window.hi)
+        self._copies.append(read_span(window, begin, stop, self._n_ports)[self._antennas])
+        self._pieces[0] = stop, end
+        if stop == end:
+            self._pieces.popleft()
+            self._search = None if self._pieces else self._start_search()
+        return True
 
     def _start_of(self, index: int) -> int:
         assert self._found is not None
@@ -99,25 +128,32 @@ class ArrivalMonitor:
         self._antennas = in_turn(np.arange(self._n_ports), MOST_ANTENNAS, self._n_measured)
         return True
 
-    def _measure(self) -> list[Report]:
+    def _start_search(self) -> _Search:
         layout, plan, first = self._layout, self._plan, self._first
-        samples = np.hstack(self._copies)
+        samples, self._copies = np.hstack(self._copies), []
         end = first + layout.n_measured + -(-layout.late // self._period)
         turn = self._n_measured // 2  # the same users twice, to confirm a doubt
         users = in_turn(np.flatnonzero(plan.active), MOST_USERS, turn).tolist()
-        self._copies, self._n_measured = [], self._n_measured + 1
-        found = find_arrivals(plan, layout, first, samples, users) if users else []
+        self._n_measured += 1
+        size = len(samples) * layout.n_excerpts * layout.length
+        work = WORK_PER_SAMPLE * len(users) * size + SEARCH_WORK
+        find = partial(find_arrivals, plan, layout, first, samples, users)
+        if users and work > LONG_SEARCH and end - first <= QUICK_FRAMES:
+            return _Search(first, end, end + LAG_FRAMES, users, work, in_background(find).result)
+        return _Search(first, end, 0, users, work, find)
+
+    def _conclude(self, search: _Search) -> list[Report]:
+        layout, users, first = self._layout, search.users, search.first
+        found, self._search = search.result() if users else [], None
+        resume = max(search.end, search.taken_at)
         before = {user: self.arrivals.pop(user) for user in users if user in self.arrivals}
         self.arrivals |= {arrival.user: arrival for arrival in found}
-        outside = [arrival for arrival in found if arrival.outside]
-        new = [a for a in outside if not _confirms(a, before.get(a.user), layout.frame)]
+        new = [a for a in found if a.outside and not _confirms(a, before.get(a.user), layout.frame)]
 
-        longest = self._longest_pause(len(users), len(samples))
-        growing = min(max(self._pause * PAUSE_GROWTH, LEAST_PAUSE), longest)
-        self._pause = growing if outside or len(found) < len(users) else longest
-        self._due = end + self._pause
-        if new and not self._doubted and end - first <= QUICK_FRAMES:
-            self._doubted, self._pause, self._due = True, 0, end
+        self._pause = self._next_pause(search, found)
+        self._due = resume + self._pause
+        if new and not self._doubted and search.end - first <= QUICK_FRAMES:
+            self._doubted, self._pause, self._due = True, 0, resume
             return []
         if self._doubted:
             found = [arrival for arrival in found if arrival not in new]
@@ -127,10 +163,14 @@ class ArrivalMonitor:
             return [Report(first, arrival) for arrival in found]
         return [Report(first, arrival) for arrival in found if arrival.outside]
 
-    def _longest_pause(self, n_users: int, n_antennas: int) -> int:
-        samples = n_antennas * self._layout.n_excerpts * self._layout.length
-        work = WORK_PER_SAMPLE * n_users * samples + FIXED_WORK
-        return max(WORK_RATIO * work // (self._n_ports * self._period), LEAST_PAUSE)
+    def _next_pause(self, search: _Search, found: list[Arrival]) -> int:
+        longest = WORK_RATIO * search.work // (self._n_ports * self._period + FRAME_WORK)
+        if len(found) == len(search.users) and not any(arrival.outside for arrival in found):
+            return max(longest, LEAST_PAUSE)
+        # With OFDM, hearing nobody means that there is nothing to receive, and time to search.
+        if not found and self._layout.frame.fft_size is not None:
+            return LEAST_PAUSE
+        return max(min(self._pause * PAUSE_GROWTH, longest // UNSETTLED_RATIO), LEAST_PAUSE)
 
 
 def _confirms(arrival: Arrival, before: Arrival | None, frame: FrameFormat) -> bool:

@@ -20,12 +20,12 @@ from mmimo.frame import FrameFormat
 from mmimo.waveform.frame_timing import Found, Window
 from mmimo.waveform.ofdm import demodulate, subcarrier_bins
 
-# A measurement takes at most so many symbols, of different antennas in turn, and empty bins.
-MAX_SYMBOLS = 64
+# A measurement takes at most so many symbols, samples and empty bins. Antennas take turns.
+MAX_SYMBOLS, MAX_SAMPLES = 64, 1 << 15
 MAX_BINS = 8
 # One frame is measured in so many samples, but within these bounds on the frames between two.
 INTERVAL_SAMPLES = 1 << 16
-INTERVAL_FRAMES = 4, 16
+INTERVAL_FRAMES = 8, 16
 MEMORY = 8  # measurements
 # A pilot is the same in every frame, so a late path's share of either measure does not average
 # out. It swings by about this factor along the prefix.
@@ -111,12 +111,13 @@ class WindowPlacer:
         self._until_next = 1 if self._n_measured < MEMORY // 2 else self._interval
         if not frame.cp_len:
             return
-        n_symbols = min(frame.n_pilots, max(MAX_SYMBOLS // self._n_ports, 1))
+        most = min(MAX_SAMPLES // frame.symbol_samples, MAX_SYMBOLS)
+        n_symbols = min(frame.n_pilots, max(most // self._n_ports, 1))
         first = self._n_measured % (frame.n_pilots - n_symbols + 1)
         samples = np.empty((1, self._n_ports, n_symbols * frame.symbol_samples), np.complex64)
         window.read(np.array([pilots + first * frame.symbol_samples]), samples)
         symbols = samples.reshape(-1, frame.symbol_samples)
-        step = -(-len(symbols) // MAX_SYMBOLS)
+        step = -(-len(symbols) // most)
         with np.errstate(all="ignore"):
             newest = self._measure(symbols[self._n_measured % step :: step])
         if not newest.n_symbols:

@@ -156,3 +156,19 @@ def test_a_correction_moves_the_frames_from_then_on(correction, burst):
         assert len(sent.data) == 20 * n - correction
         assert np.allclose(sent.data[: 8 * n], frames[: 8 * n], atol=1e-6)
         assert np.allclose(sent.data[-9 * n :], frames[-9 * n :], atol=1e-6)
+
+
+def test_a_long_search_runs_beside_the_stream_and_warns_as_soon(monkeypatch):
+    monkeypatch.setattr("mmimo.waveform.arrival_monitor.LONG_SEARCH", 0)
+    plan = design(OFDM)
+    air = Arriving(plan, OFDM, M, [0, 57, 0], 100).air
+    whole, cut = (receive(plan, OFDM, air, c).events("mistimed") for c in (None, [700] * M))
+    assert whole == cut and [message["user"] for message in whole] == [1]
+
+
+def test_users_that_start_long_after_the_station_are_named_as_soon():
+    plan = design(ONE_SYMBOL)
+    link = Arriving(plan, ONE_SYMBOL, M, [160] * 3, 400)
+    link.air[:, : 300 * ONE_SYMBOL.n_samples] = link.noise[:, : 300 * ONE_SYMBOL.n_samples]
+    warnings = receive(plan, ONE_SYMBOL, link.air).events("mistimed")
+    assert {m["user"]: round(m["arrival"]) for m in warnings} == {0: 160, 1: 160, 2: 160}
