@@ -202,3 +202,10 @@ def test_estimate_points_to_the_check_when_a_user_is_late(check, caplog):
     check(OFDM, heard(OFDM, [0, 57, 0]).air)
     assert main(["estimate", "run", "-o", "H.npy"]) == 0
     assert "{1: 57.0}; run mmimo check" in caplog.text
+
+
+def test_a_swapped_antenna_is_not_taken_for_a_skewed_one(check):
+    air = heard(OFDM, [4] * 3).air
+    air[3] = 1j * air[3].conj()
+    advice = check(OFDM, air)["advice"]
+    assert advice[0]["text"].startswith("Antenna 3: a port has I and Q swapped")

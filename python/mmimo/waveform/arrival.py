@@ -28,6 +28,7 @@ OUTLASTS = 0.25
 MOST_TAPS, WEAKEST_TAP = 24, 0.01
 DYNAMIC_RANGE = 1e-3
 SWEEPS = 3
+NEAR_BONUS = 1.25
 
 
 class Arrival(NamedTuple):
@@ -89,7 +90,7 @@ def antenna_delays(
 ) -> np.ndarray:
     """How late each antenna hears the ``found`` users, against the median antenna; or NaN.
 
-    The arguments are those of ``find_arrivals``, but with all antennas.
+    The arguments are those of ``find_arrivals``, but with all antennas. It reaches half a frame.
     """
     excerpts, n_delays = _levelled(layout.excerpts(samples), layout.frame), len(layout.delays)
     together = np.zeros((len(samples), 2 * n_delays))
@@ -100,7 +101,14 @@ def antenna_delays(
         together[:, begin : begin + n_delays] += powers
     # The antennas are at unit power, so that noise alone gives 1 for each user.
     heard = together.max(axis=1) > _threshold(len(excerpts)) * len(found)
-    delays = np.array([_top(row, int(row.argmax()), layout.frame) for row in together])
+    # Codes and shifts match almost as well at some other delays, so the expected one has a bonus.
+    skews = abs(np.arange(2 * n_delays) - n_delays)
+    others = skews < layout.frame.n_samples / 2
+    weights = np.where(skews <= layout.frame.cp_len // 2, NEAR_BONUS, others)
+    places = (together * weights).argmax(axis=1).tolist()
+    delays = np.array(
+        [_top(row, at, layout.frame) for row, at in zip(together, places, strict=True)]
+    )
     return np.where(heard, delays - (np.median(delays[heard]) if heard.any() else 0), np.nan)
 
 

@@ -4,7 +4,7 @@ import pytest
 import air
 import mmimo
 from beacon_link import compare
-from flows import time_tags
+from flows import post, time_tags
 from helpers import gaussian, qpsk, relative_error
 from mmimo.waveform.marker import BEACON
 from mmimo.waveform.ofdm import demodulate, modulate
@@ -117,6 +117,13 @@ def test_single_carrier_frames_with_a_preamble_arrive_on_their_samples():
 def test_timing_advance_moves_the_bursts():
     sent = follow(hear(station(40), air.Oscillator()), timing_advance=7.0)
     assert errors(sent, clock=air.Oscillator(), delay=-7).max() < 0.06
+
+
+def test_the_stations_correction_adds_to_the_timing_advance():
+    block = mmimo.synced_injector(PLAN, FRAME, 1, burst=True, lead=0.003, timing_advance=7.0)
+    post(block, "plan", mmimo.plan_message(PLAN, 0, timing_corrections=[0, 50, 0]))
+    sent = Sent(block, hear(station(40), air.Oscillator()), tags=time_tags(0, EPOCH))
+    assert errors(sent, clock=air.Oscillator(), delay=-57).max() < 0.06
 
 
 def test_continuous_output_is_the_bursts_in_step_with_the_input():

@@ -19,6 +19,8 @@ PLAN_TOLERANCE_DB = 2.0
 LEAST_SINR_DB = 3.0
 # An antenna within 1 dB of its noise hears nothing, if the others are 10 dB over theirs.
 DEAF_SNR, CLEAR_SNR = 1.25, 10.0
+# A user must be heard if its planned gain would give an estimate with at most this error.
+WELL_HEARD = 0.1
 MOST_NAMED = 8
 PORT_EVENTS = ("silent", "noisy_port", "skewed_port", "iq_swapped")
 
@@ -101,7 +103,7 @@ def _presence(survey: Survey) -> Iterator[Advice]:
         text = f"Not heard: {_named('user', missing)}. Check that each sends, and its gain"
         apart = any(user.arrival and user.arrival.outside for user in survey.users)
         text += "; or check again once the others are on time." if apart else " and clock."
-        yield Advice("unheard", True, text)
+        yield Advice("unheard", bool(survey.measured_plan.nmse[missing].min() < WELL_HEARD), text)
 
 
 def _spoils_pilots(survey: Survey, frequency: float) -> bool:
@@ -193,8 +195,8 @@ def _plan(survey: Survey, saved_as: str | None) -> Iterator[Advice]:
         return
     use = f"Use {saved_as}" if saved_as else "Run this again with --save-plan FILE, and use that"
     text = (
-        f"{use} as the plan. Against the present one, a gain is off by up to {worst:+.0f} dB and "
-        f"the noise by {noise_db:+.0f} dB."
+        f"{use} as the plan. Against the present one, a gain is off by up to "
+        f"{round(worst):+d} dB and the noise by {round(noise_db):+d} dB."
     )
     if survey.n_groups > 1:
         text += " Save it anew once all users are on time."

@@ -91,4 +91,6 @@ def print_summary(result: dict[str, Any]) -> None:
 
 
 def _cell(value: float | None, form: str) -> str:
-    return "-" if value is None or math.isnan(value) else format(value, form.replace(".1f", "z.1f"))
+    if value is None or math.isnan(value):
+        return "-"
+    return format(round(value, 1) + 0.0 if form.endswith("f") else value, form)  # never -0.0

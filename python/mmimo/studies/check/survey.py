@@ -128,46 +128,46 @@ def _seek_preamble(stretch: Stretch) -> tuple[bool, float]:
 
 
 def _measure_users(result: Survey, stretch: Stretch) -> None:
-    frame = stretch.frame
-    offset = common_offset(stretch)
-    if abs(offset) * (frame.uplink_start - frame.pilot_start) > HARMFUL_TURN:
-        result.offset, stretch = offset, stretch.turned(offset)
-    arrivals, result.skews = locate_users(stretch)
-    if not arrivals:
-        mirror = dataclasses.replace(stretch, samples=stretch.samples.conj())
-        arrivals, result.skews = locate_users(mirror)
-        result.mirrored, stretch = bool(arrivals), mirror if arrivals else stretch
+    stretch, arrivals = _locate(result, stretch)
+    frame, by_user = stretch.frame, {arrival.user: arrival for arrival in arrivals}
     groups = _groups(frame, arrivals) or [_Group(0, 0, [])]
     delays = [group.delay for group in groups]
-    result.levels = measure_levels(
-        frame, result.stretch.within(delays).frames(delays[0]), result.full_scale
-    )
-    noise = None if result.levels.noise is None else float(np.median(result.levels.noise))
-    stretch, by_user = stretch.within(delays), {arrival.user: arrival for arrival in arrivals}
-    if not result.levels.level.any():
+    as_received = result.stretch.within(delays).frames(delays[0])
+    levels = result.levels = measure_levels(frame, as_received, result.full_scale)
+    if not levels.level.any():
         return
-    links = [
-        measure_link(stretch, group.delay, group.advance, noise) for group in groups[:MOST_GROUPS]
-    ]
-    gains = links[0].plan.gains.copy()
+    noise = None if levels.noise is None else float(np.median(levels.noise))
+    stretch = stretch.within(delays)
+    links = [measure_link(stretch, g.delay, g.advance, noise) for g in groups[:MOST_GROUPS]]
     for user in result.users:
         user.arrival = by_user.get(user.index)
         place = next((i for i, group in enumerate(groups) if user.arrival in group.arrivals), 0)
         if place < len(links):
             _fill(user, links[place], result.offset)
-            gains[user.index] = user.gain if is_heard(user) else gains[user.index]
     if not any(map(is_heard, result.users)):
         return
-    _keep_unheard(gains, stretch.plan, result.users)
-    result.measured_plan = dataclasses.replace(links[0].plan, gains=gains)
-    result.findings, result.gains_known, result.n_groups = (
-        links[0].findings,
-        links[0].gains_known,
-        len(groups),
-    )
+    largest, result.n_groups = links[0], len(groups)
+    gains = _gains(stretch.plan, result.users)
+    result.measured_plan = dataclasses.replace(largest.plan, gains=gains)
+    result.findings, result.gains_known = largest.findings, largest.gains_known
+    result.skews[[f.port for f in result.findings if f.event == "iq_swapped"]] = np.nan
     if len(groups) == 1 and arrivals:
         earliest = round(min(arrival.delay for arrival in arrivals))
         result.cut_tails = tails_are_cut(frame, stretch.frames(earliest))
+
+
+def _locate(result: Survey, stretch: Stretch) -> tuple[Stretch, list[Arrival]]:
+    """The arrivals, and the samples without a common offset or a swap that would hide them."""
+    frame, offset = stretch.frame, common_offset(stretch)
+    if abs(offset) * (frame.uplink_start - frame.pilot_start) > HARMFUL_TURN:
+        result.offset, stretch = offset, stretch.turned(offset)
+    arrivals, result.skews = locate_users(stretch)
+    if arrivals:
+        return stretch, arrivals
+    mirror = dataclasses.replace(stretch, samples=stretch.samples.conj())
+    arrivals, result.skews = locate_users(mirror)
+    result.mirrored = bool(arrivals)
+    return mirror if arrivals else stretch, arrivals
 
 
 def is_heard(user: User) -> bool:
@@ -181,18 +181,15 @@ def _fill(user: User, link: Link, offset: float) -> None:
     snr_db = 10 * np.log10(plan.gains[k] * plan.data_powers[k] / plan.noise_var)
     user.snr_db = snr_db if is_heard(user) or np.isnan(user.sinr_db) else np.nan
     if is_heard(user):
-        user.gain, user.spread, user.frequency = (
-            plan.gains[k],
-            link.spread[k],
-            link.frequency[k] + offset,
-        )
+        user.gain, user.spread = plan.gains[k], link.spread[k]
+        user.frequency = link.frequency[k] + offset
 
 
-def _keep_unheard(gains: np.ndarray, plan: PilotPlan, users: list[User]) -> None:
+def _gains(plan: PilotPlan, users: list[User]) -> np.ndarray:
     """A user that is off keeps its place among the others, so that it can still be received."""
-    heard = [user.index for user in users if is_heard(user)]
-    others = np.setdiff1d(np.arange(len(gains)), heard)
-    gains[others] = plan.gains[others] * np.median(gains[heard] / plan.gains[heard])
+    measured = np.full(plan.n_users, np.nan)
+    measured[[user.index for user in users]] = [user.gain for user in users]
+    return np.where(np.isnan(measured), plan.gains * np.nanmedian(measured / plan.gains), measured)
 
 
 class _Group(NamedTuple):

@@ -23,6 +23,8 @@ from mmimo.waveform.ofdm import demodulate
 MOST_ANTENNAS = 8
 # A frequency offset counts as measured from this correlation between two frames' channels on.
 COHERENT = 0.3
+# Under these SINRs a user's symbols, and then its estimate too, are mostly the other users'.
+LEGIBLE_SYMBOLS_DB, LEGIBLE_CHANNEL_DB = 0.0, -10.0
 SIGNIFICANT = 6.0  # standard deviations
 
 
@@ -122,10 +124,11 @@ def measure_link(stretch: Stretch, delay: int, advance: int, noise: float | None
     figures, symbols, _ = _receive(plan, stretch, pilots, data, quiet)
     h = make_estimator(plan, frames.shape[1]).estimate(pilots, stretch.first).h
     sinr_db = np.array(figures.summary()["sinr_db"], float)
-    frequency = _frequencies(frame, h, symbols)
     if data is not None:
         tracked = _receive(plan, stretch, pilots, data, quiet, track_phase=True)[0]
         figures, sinr_db = tracked, np.array(tracked.summary()["sinr_db"], float)
+    frequency = _frequencies(frame, h, symbols, sinr_db > LEGIBLE_SYMBOLS_DB)
+    frequency[sinr_db < LEGIBLE_CHANNEL_DB] = np.nan
     return Link(plan, gains_known, frequency, _spreads(frame, h), sinr_db, figures.findings)
 
 
@@ -163,10 +166,13 @@ def _receive(
     return figures, found.symbols, monitor.noise
 
 
-def _frequencies(frame: FrameFormat, h: np.ndarray, symbols: np.ndarray | None) -> np.ndarray:
+def _frequencies(
+    frame: FrameFormat, h: np.ndarray, symbols: np.ndarray | None, legible: np.ndarray
+) -> np.ndarray:
     """The channel's turn from frame to frame. The data shows how many whole turns lie between.
 
-    The fourth power of square QAM has a mean, which turns at four times the offset.
+    The fourth power of square QAM has a mean, which turns at four times the offset. That serves
+    the users whose symbols are ``legible``.
     """
     turn = np.einsum("fsmk,fsmk->k", h[:-1].conj(), h[1:], dtype=complex)
     coherent = abs(turn) > COHERENT * (abs(h[1:]) ** 2).sum(axis=(0, 1, 2), dtype=float)
@@ -179,7 +185,7 @@ def _frequencies(frame: FrameFormat, h: np.ndarray, symbols: np.ndarray | None) 
         coarse = scipy.fft.fftfreq(size)[spectra.argmax(axis=1)] / 4
         coarse *= frame.n_samples / frame.symbol_samples
         whole = np.where(coherent, turns + np.round(coarse - turns), coarse)
-        turns = np.where(clear, whole, turns)
+        turns = np.where(clear & legible, whole, turns)
     return turns / frame.n_samples
 
 
