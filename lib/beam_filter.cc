@@ -6,6 +6,8 @@
 #include <cmath>
 #include <memory>
 
+#include "mmimo/workers.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "beam_filter.cc"
 #include <hwy/foreach_target.h>
@@ -67,7 +69,7 @@ public:
         : f_(filter), frame_(frame), plane_(filter.n_users * filter.padded) {
         const size_t n = f_.n_pilots;
         const size_t users = f_.n_users + kTile;
-        const size_t bytes = (n * n + n * users + 2 * n + 3 * users) * sizeof(Complex);
+        const size_t bytes = (n * n + n * users + 2 * n + 4 * users) * sizeof(Complex);
         scratch.resize(bytes + alignof(Complex));
         void* start = scratch.data();
         size_t space = scratch.size();
@@ -77,33 +79,29 @@ public:
         row_ = residual_ + 2 * n;
         prior_ = reinterpret_cast<Real*>(row_ + users);
         precision_ = prior_ + users;
+        reciprocal_ = precision_ + users;
+        energy_ = reciprocal_ + users;
+        innovation_ = energy_ + users;
     }
 
-    /// Adds each user's error variance to `errors`.
-    void Run(double* errors) {
-        for (size_t beam = 0; beam < f_.n_beams; beam += kLanes) {
-            Step(beam, errors);
+    /// Takes in the frame for the beams from `begin` to before `end`.
+    void Run(size_t begin, size_t end) {
+        for (beam_ = begin; beam_ < end; beam_ += kLanes) {
+            count_ = std::min(kLanes, end - beam_);
+            PredictCovariance();
+            FormInnovationCovariance();
+            Factor();
+            Whiten();
+            for (size_t s = 0; s < f_.n_carriers; ++s) {
+                PredictMean(s);
+                WhitenResidual(s);
+                UpdateMean(s);
+            }
+            UpdateCovariance();
         }
     }
 
 private:
-    HWY_INLINE void Step(size_t beam, double* errors) {
-        beam_ = beam;
-        count_ = std::min(kLanes, f_.n_beams - beam);
-        PredictCovariance();
-        FormInnovationCovariance();
-        Factor();
-        Whiten();
-        Real innovation = All(0);
-        for (size_t s = 0; s < f_.n_carriers; ++s) {
-            PredictMean(s);
-            WhitenResidual(s);
-            innovation = innovation + UpdateMean(s);
-        }
-        const Real expected = UpdateCovariance(errors) * All(static_cast<double>(f_.n_carriers));
-        Emit(innovation / expected, frame_.nis + beam_);
-    }
-
     HWY_INLINE size_t At(size_t user) const { return user * f_.padded + beam_; }
 
     HWY_INLINE Complex Pilot(size_t symbol, size_t user) const {
@@ -122,6 +120,12 @@ private:
     }
 
     HWY_INLINE void Emit(Real value, float* to) const {
+        if constexpr (sizeof(T) == sizeof(float)) {
+            if (count_ == kLanes) {
+                Put(value, to);
+                return;
+            }
+        }
         T lanes[kLanes];
         Put(value, lanes);
         for (size_t lane = 0; lane < count_; ++lane) {
@@ -246,6 +250,8 @@ private:
                 sum = sum + Norm(whitened_[k * n + i]);
             }
             precision_[k] = hn::Max(sum, All(kLeastExplained) / prior_[k]);
+            reciprocal_[k] = All(1) / precision_[k];
+            energy_[k] = innovation_[k] = All(0);
         }
     }
 
@@ -285,26 +291,25 @@ private:
         Substitute<1>(residual_);
     }
 
-    /// Returns the innovations' power, each weighted by its user's prior variance.
-    HWY_INLINE Real UpdateMean(size_t carrier) {
+    HWY_INLINE void UpdateMean(size_t carrier) {
         const size_t n = f_.n_pilots;
-        Real power = All(0);
         for (size_t k = 0; k < f_.n_users; ++k) {
             Complex sum = Zero();
             for (size_t i = 0; i < n; ++i) {
                 sum = AddOverlap(sum, whitened_[k * n + i], residual_[i]);
             }
             const Complex innovation = AddProduct(Zero(), sum, All(frame_.hops[k]));
-            power = hn::MulAdd(prior_[k], Norm(innovation), power);
+            innovation_[k] = innovation_[k] + Norm(innovation);
 
             const Real amplitude = Get(f_.amplitudes + At(k));
             const Complex predicted = Scaled(Load(State(carrier, 0, k)), amplitude);
             Emit(Scaled(AddScaled(predicted, innovation, prior_[k]), All(f_.output_scales[k])),
                  frame_.channel + (carrier * f_.n_beams + beam_) * f_.n_users + k, f_.n_users);
+            const Complex observation = AddScaled(predicted, innovation, reciprocal_[k]);
+            energy_[k] = energy_[k] + Norm(observation);
             if (carrier % f_.carrier_stride == 0) {
                 const size_t row = carrier / f_.carrier_stride * f_.n_users + k;
-                Emit(AddScaled(predicted, innovation, All(1) / precision_[k]),
-                     frame_.observations + row * f_.n_beams + beam_, 1);
+                Emit(observation, frame_.observations + row * f_.n_beams + beam_, 1);
             }
             for (size_t state = 0; state < 2; ++state) {
                 const Real gain = amplitude * Get(f_.covariance + state * plane_ + At(k));
@@ -312,19 +317,18 @@ private:
                 Save(AddScaled(Load(mean), innovation, gain), mean);
             }
         }
-        return power;
     }
 
-    /// Returns the expected value of what UpdateMean returns.
-    HWY_INLINE Real UpdateCovariance(double* errors) {
-        const auto real_beams = hn::FirstN(Tag(), count_);
-        Real expected = All(0);
+    HWY_INLINE void UpdateCovariance() {
+        const Real per_carrier = All(1 / static_cast<double>(f_.n_carriers));
         for (size_t k = 0; k < f_.n_users; ++k) {
             const Real explained = hn::Min(prior_[k] * precision_[k], All(1 - kLeastShare));
             const Real error = prior_[k] * (All(1) - explained);
-            expected = expected + explained;
-            errors[k] += hn::GetLane(hn::SumOfLanes(Tag(), hn::IfThenElseZero(real_beams, error)));
-            Emit(error / explained, frame_.noise_var + k * f_.n_beams + beam_);
+            const size_t cell = k * f_.n_beams + beam_;
+            Emit(error, frame_.error_var + cell);
+            Emit(error / explained, frame_.noise_var + cell);
+            Emit(energy_[k] * per_carrier, frame_.energy + cell);
+            Emit(innovation_[k] * reciprocal_[k] * per_carrier, frame_.nis + cell);
 
             T* p = f_.covariance + At(k);
             const Real amplitude = Get(f_.amplitudes + At(k));
@@ -335,7 +339,6 @@ private:
             Put(hn::NegMulAdd(own * weight, cross, cross), p + plane_);
             Put(hn::NegMulAdd(cross * weight, cross, Get(p + 2 * plane_)), p + 2 * plane_);
         }
-        return expected;
     }
 
     const BeamFilter<T>& f_;
@@ -349,16 +352,19 @@ private:
     Complex* row_;
     Real* prior_;
     Real* precision_;
+    Real* reciprocal_;  // of the precision
+    Real* energy_;      // of the observations, summed over the subcarriers
+    Real* innovation_;  // its power, likewise
 };
 
 void FilterSingle(const BeamFilter<float>& filter, const BeamFrame<float>& frame,
-                  std::vector<char>& scratch, double* errors) {
-    Group<float>(filter, frame, scratch).Run(errors);
+                  std::vector<char>& scratch, size_t begin, size_t end) {
+    Group<float>(filter, frame, scratch).Run(begin, end);
 }
 
 void FilterDouble(const BeamFilter<double>& filter, const BeamFrame<double>& frame,
-                  std::vector<char>& scratch, double* errors) {
-    Group<double>(filter, frame, scratch).Run(errors);
+                  std::vector<char>& scratch, size_t begin, size_t end) {
+    Group<double>(filter, frame, scratch).Run(begin, end);
 }
 
 }  // namespace
@@ -369,21 +375,17 @@ HWY_AFTER_NAMESPACE();
 namespace mmimo {
 namespace {
 
+/// Beams are independent of each other, so each thread takes some through all frames.
 template <typename T, typename Kernel>
-double run(Kernel kernel, const BeamFilter<T>& filter, const BeamFrame<T>& frame,
-           std::vector<char>& scratch) {
-    std::vector<double> errors(filter.n_users);
-    kernel(filter, frame, scratch, errors.data());
-    const auto n_beams = static_cast<double>(filter.n_beams);
-    for (std::size_t k = 0; k < filter.n_users; ++k) {
-        const double scale = filter.output_scales[k];
-        frame.error_var[k] = static_cast<float>(errors[k] * scale * scale / n_beams);
-    }
-    double nis = 0;
-    for (std::size_t beam = 0; beam < filter.n_beams; ++beam) {
-        nis += frame.nis[beam];
-    }
-    return nis / n_beams;
+void run(Kernel kernel, const BeamFilter<T>& filter, const std::vector<BeamFrame<T>>& frames) {
+    constexpr std::size_t kItemBeams = 2 * kBeamGroup;
+    parallel_for((filter.n_beams + kItemBeams - 1) / kItemBeams, [&](std::size_t item) {
+        thread_local std::vector<char> scratch;
+        const std::size_t begin = item * kItemBeams;
+        for (const BeamFrame<T>& frame : frames) {
+            kernel(filter, frame, scratch, begin, std::min(begin + kItemBeams, filter.n_beams));
+        }
+    });
 }
 
 }  // namespace
@@ -391,14 +393,12 @@ double run(Kernel kernel, const BeamFilter<T>& filter, const BeamFrame<T>& frame
 HWY_EXPORT(FilterSingle);
 HWY_EXPORT(FilterDouble);
 
-double filter_beams(const BeamFilter<float>& filter, const BeamFrame<float>& frame,
-                    std::vector<char>& scratch) {
-    return run(HWY_DYNAMIC_DISPATCH(FilterSingle), filter, frame, scratch);
+void filter_beams(const BeamFilter<float>& filter, const std::vector<BeamFrame<float>>& frames) {
+    run(HWY_DYNAMIC_DISPATCH(FilterSingle), filter, frames);
 }
 
-double filter_beams(const BeamFilter<double>& filter, const BeamFrame<double>& frame,
-                    std::vector<char>& scratch) {
-    return run(HWY_DYNAMIC_DISPATCH(FilterDouble), filter, frame, scratch);
+void filter_beams(const BeamFilter<double>& filter, const std::vector<BeamFrame<double>>& frames) {
+    run(HWY_DYNAMIC_DISPATCH(FilterDouble), filter, frames);
 }
 
 }  // namespace mmimo

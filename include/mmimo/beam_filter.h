@@ -38,16 +38,15 @@ struct BeamFrame {
     const Sample* received;       ///< (S, M, N), in the beam domain
     const std::complex<T>* hops;  ///< (K), the phase of each pilot in this frame
     Sample* channel;              ///< (S, M, K), the estimate
-    float* error_var;             ///< (K), its error variance, as a mean over the beams
     Sample* observations;         ///< (S / stride, K, M): channel plus independent noise
-    float* noise_var;             ///< (K, M), that noise's variance
-    float* nis;                   ///< (M), the normalised innovation squared
+    float* error_var;             ///< (K, M), of the estimate
+    float* noise_var;             ///< (K, M), of the observations
+    float* energy;                ///< (K, M), |observation|^2 as a mean over all S
+    float* nis;                   ///< (K, M), the normalised innovation squared, likewise
 };
 
-/// Predicts one frame ahead and takes in that frame. Returns the mean NIS.
-double filter_beams(const BeamFilter<float>& filter, const BeamFrame<float>& frame,
-                    std::vector<char>& scratch);
-double filter_beams(const BeamFilter<double>& filter, const BeamFrame<double>& frame,
-                    std::vector<char>& scratch);
+/// For each frame in turn, predicts one frame ahead and takes that frame in.
+void filter_beams(const BeamFilter<float>& filter, const std::vector<BeamFrame<float>>& frames);
+void filter_beams(const BeamFilter<double>& filter, const std::vector<BeamFrame<double>>& frames);
 
 }  // namespace mmimo

@@ -23,9 +23,8 @@ Array<double> batch_squared_error(const Array<Sample>& a, const Array<Sample>& b
 }
 
 template <typename T>
-std::size_t filter_frames(py::handle source, const Array<Sample>& received,
-                          const Array<std::complex<T>>& hops, py::handle out,
-                          py::handle observations, double max_nis) {
+void filter_frames(py::handle source, const Array<Sample>& received,
+                   const Array<std::complex<T>>& hops, py::handle out) {
     require_shape(received, {kAny, kAny, kAny, kAny}, "received");
     require_shape(hops, {received.shape(0), kAny}, "hops");
     const auto frames = received.shape(0);
@@ -53,35 +52,27 @@ std::size_t filter_frames(py::handle source, const Array<Sample>& received,
         field<T>(source, "white_power", {users, padded}).data(),
         field<T>(source, "mean", {carriers, 2, 2, users, padded}).mutable_data(),
         field<T>(source, "covariance", {3, users, padded}).mutable_data()};
-    auto channel = field<Sample>(out, "h", {frames, carriers, beams, users});
-    auto error_var = field<float>(out, "error_var", {frames, users});
     const auto observed = (carriers + stride - 1) / stride;
-    auto values = field<Sample>(observations, "values", {frames, observed, users, beams});
-    auto noise_var = field<float>(observations, "noise_var", {frames, users, beams});
-    auto nis = field<float>(observations, "nis", {frames, beams});
+    auto channel = field<Sample>(out, "channel", {frames, carriers, beams, users});
+    auto observations = field<Sample>(out, "observations", {frames, observed, users, beams});
+    auto error_var = field<float>(out, "error_var", {frames, users, beams});
+    auto noise_var = field<float>(out, "noise_var", {frames, users, beams});
+    auto energy = field<float>(out, "energy", {frames, users, beams});
+    auto nis = field<float>(out, "nis", {frames, users, beams});
     std::vector<BeamFrame<T>> work;
     for (py::ssize_t f = 0; f < frames; ++f) {
         work.push_back({received.data(f), hops.data(f), channel.mutable_data(f),
-                        error_var.mutable_data(f), values.mutable_data(f),
-                        noise_var.mutable_data(f), nis.mutable_data(f)});
+                        observations.mutable_data(f), error_var.mutable_data(f),
+                        noise_var.mutable_data(f), energy.mutable_data(f), nis.mutable_data(f)});
     }
-
     const py::gil_scoped_release release;
-    std::vector<char> scratch;
-    std::size_t done = 0;
-    while (done < work.size() && !(filter_beams(filter, work[done], scratch) > max_nis)) {
-        ++done;
-    }
-    return done;
+    filter_beams(filter, work);
 }
 
 template <typename T>
 void bind_beam_filter(py::module_& module) {
     module.def("filter_beams", &filter_frames<T>, py::arg("filter"), py::arg("received"),
-               py::arg("hops").noconvert(), py::arg("out"), py::arg("observations"),
-               py::arg("max_nis"),
-               "Runs a BeamFilter. Returns the number of frames before the first whose mean NIS "
-               "is over max_nis, where it stops.");
+               py::arg("hops").noconvert(), py::arg("out"), "Takes a BeamFilter through frames.");
 }
 
 }  // namespace

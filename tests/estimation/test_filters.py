@@ -41,9 +41,9 @@ def conditioned(plan, model, Y, frames, at):
 
 
 def feed(filter_, Y, first, count):
-    h, error_var = np.empty((count, 1, 3, 3), "c8"), np.empty((count, 3), "f4")
-    filter_.update(Y[first : first + count], first, mmimo.Estimate(h, error_var), np.inf)
-    return h[-1, 0], error_var[-1]
+    h, error_var = np.empty((count, 1, 3, 3), "c8"), np.empty((count, 1, 3), "f4")
+    filter_.update(Y[first : first + count], first, mmimo.Estimate(h, error_var))
+    return h[-1, 0], error_var[-1, 0]
 
 
 def setting(name):
@@ -63,8 +63,7 @@ def test_filtering_across_a_gap_and_predicting(name):
     ):
         assert relative_error(actual, expected) < 1e-5
     for ahead in (0.4, 3):
-        value = filter_.combined(model().predictor(ahead))[0][0]
-        value = value * np.sqrt(plan.gains) * np.exp(1j * model().rotation * ahead)
+        value = filter_.as_estimate(filter_.forecast(ahead)).h[0]
         expected = conditioned(plan, model(), Y, frames, 8 + ahead)[0]
         assert relative_error(value, expected) < (1e-5 if ahead == 3 else 0.02)
 

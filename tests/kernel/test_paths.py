@@ -163,9 +163,9 @@ def test_the_filter_per_beam(n_beams, n_pilots, n_users, n_carriers, noise_var):
 
     def follow(kind=BeamFilter):
         h = unaligned(np.zeros((5, n_carriers, n_beams, n_users), "c8"))
-        error_var = np.zeros((5, n_users), "f4")
+        error_var = np.zeros((5, n_carriers, n_users), "f4")
         out = mmimo.Estimate(h, error_var)
-        seen = kind(plan, model, n_carriers, (n_beams, 1)).update(Y, 3, out, np.inf)
+        seen = kind(plan, model, n_carriers, (n_beams, 1)).update(Y, 3, out)
         return np.concatenate(
             [part.ravel() / abs(part).max() for part in (h, error_var, *seen[1:])]
         )

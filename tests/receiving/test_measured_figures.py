@@ -201,7 +201,9 @@ def test_tracking_holds_a_tenth_of_a_turn_to_under_a_decibel(kind, estimator, co
         got = air.receive("clean", estimator, constellation=constellation, track_phase=turns != 0)
         sinr.append(air.true_sinr_db(got))
         assert not got.findings
-    assert sinr[0] == pytest.approx(25, abs=1.5) and sinr[1] > sinr[0] - 1
+    # With OFDM, auto removes nearly all of the estimate's error, which is half of the noise.
+    assert sinr[0] == pytest.approx(25 + 2.5 * (estimator == "auto"), abs=1.5)
+    assert sinr[1] > sinr[0] - 1
 
 
 def test_the_whitening_kernel_and_its_twin_agree():

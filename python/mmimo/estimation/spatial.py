@@ -12,7 +12,7 @@ from mmimo.estimation.adaptive.covariances import CovarianceLearner
 from mmimo.estimation.adaptive.filter import ChannelFilter
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.estimation.adaptive.model import ChannelModel
-from mmimo.estimation.auto import AutoEstimator
+from mmimo.estimation.auto import BeamEstimator
 from mmimo.plan import PilotPlan
 
 FORMS: dict[str, type[dense.CovarianceFilter] | None] = {
@@ -24,7 +24,7 @@ FORMS: dict[str, type[dense.CovarianceFilter] | None] = {
 FIRST_REFRESH, LONGEST_REFRESH = 128, 1024
 
 
-class SpatialEstimator(AutoEstimator):
+class SpatialEstimator(BeamEstimator):
     """Estimates each frame by itself, from each user's spatial covariance.
 
     Args:

@@ -22,7 +22,5 @@ class TrackingEstimator(AdaptiveEstimator):
             )
 
     def _start(self, n_carriers: int) -> tuple[ChannelFilter, Learner | None]:
-        return (
-            JointFilter(self.plan, self._flat_model(), n_carriers),
-            Learner(self.plan.n_users, self.n_antennas, None, has_memory=True),
-        )
+        filter_ = JointFilter(self.plan, self._flat_model(), n_carriers)
+        return filter_, Learner(filter_, None, has_memory=True)

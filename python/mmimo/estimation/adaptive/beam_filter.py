@@ -7,7 +7,14 @@ import numpy as np
 
 from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.beams import to_antennas, to_beams
-from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
+from mmimo.estimation.adaptive.filter import (
+    ChannelFilter,
+    Forecast,
+    Levels,
+    Observations,
+    Shares,
+    trend,
+)
 from mmimo.estimation.adaptive.model import ChannelModel, reflections
 from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
@@ -33,6 +40,17 @@ class KernelFilter(NamedTuple):
     covariance: np.ndarray
 
 
+class KernelOutput(NamedTuple):
+    """The outputs of the struct ``BeamFrame``, each with a frame axis in front."""
+
+    channel: np.ndarray
+    observations: np.ndarray
+    error_var: np.ndarray
+    noise_var: np.ndarray
+    energy: np.ndarray
+    nis: np.ndarray
+
+
 class BeamFilter(ChannelFilter):
     """With user k's predicted channel m_k and its variance d_k in a beam, and y that beam's row,
 
@@ -42,6 +60,7 @@ class BeamFilter(ChannelFilter):
     The correlation between users' errors is dropped after each frame.
 
     Attributes:
+        shape: the array's, or None to take each antenna as a beam.
         mean: (S, state, real or imaginary, K, padded beams).
         covariance: the elements 00, 01 and 11 of P; (3, K, padded beams).
     """
@@ -49,7 +68,7 @@ class BeamFilter(ChannelFilter):
     _kernel_filter: KernelFilter | None
 
     def __init__(
-        self, plan: PilotPlan, model: ChannelModel, n_carriers: int, shape: tuple[int, int]
+        self, plan: PilotPlan, model: ChannelModel, n_carriers: int, shape: tuple[int, int] | None
     ) -> None:
         super().__init__(plan, model, n_carriers)
         self.shape, self._n_beams = shape, model.power.shape[1]
@@ -62,19 +81,42 @@ class BeamFilter(ChannelFilter):
         padded = (-(-self._n_beams // BEAM_GROUP) | 1) * BEAM_GROUP
         return np.pad(values, ((0, 0), (0, padded - self._n_beams)), constant_values=1)
 
-    def update(self, Y: np.ndarray, first: int, out: Estimate, max_nis: float) -> Observations:
-        observations = self.empty_observations(first, len(Y))
-        filter_ = self._kernel_filter = self._kernel_filter or self._for_kernel()
-        hops = self.plan.rotations_from(first, len(Y)).astype(filter_.pilots.dtype)
-        run = self.frame_loop()
-        done = run(filter_, to_beams(Y, self.shape), hops, out, observations, max_nis)
-        antennas = to_antennas(out.h[:done], self.shape)
-        if not np.may_share_memory(antennas, out.h):
-            out.h[:done] = antennas
-        return observations.head(done)
+    def to_beams(self, values: np.ndarray) -> np.ndarray:
+        return values if self.shape is None else to_beams(values, self.shape)
 
-    def frame_loop(self) -> Callable[..., int]:
-        """``update`` in the beam domain. The benchmark puts NumPy in its place."""
+    def to_antennas(self, values: np.ndarray) -> np.ndarray:
+        return values if self.shape is None else to_antennas(values, self.shape)
+
+    def update(self, Y: np.ndarray, first: int, out: Estimate) -> Observations:
+        seen, error_var = self._run(self.to_beams(Y), first, out.h)
+        antennas = self.to_antennas(out.h)
+        if not np.may_share_memory(antennas, out.h):
+            out.h[...] = antennas
+        out.error_var[...] = error_var.mean(axis=2)[:, None] * self.gains
+        return seen
+
+    def _run(
+        self, cells: np.ndarray, first: int, channel: np.ndarray
+    ) -> tuple[Observations, np.ndarray]:
+        """Fills ``channel`` (F, S, C, K). Also returns its error over the gains, (F, K, C)."""
+        filter_ = self._kernel_filter = self._kernel_filter or self._for_kernel()
+        count, shape = len(cells), self.model.power.shape
+        n_observed = -(-cells.shape[1] // self.carrier_stride)
+        error_var, noise_var, energy, nis = (np.empty((count, *shape), "f4") for _ in range(4))
+        values = np.empty((count, n_observed, *shape), np.complex64)
+        hops = self.plan.rotations_from(first, count).astype(filter_.pilots.dtype)
+        out = KernelOutput(channel, values, error_var, noise_var, energy, nis)
+        self.frame_loop()(filter_, cells, hops, out)
+        self.latest = Forecast(channel[-1] * (1 / self.root_gains).astype("f4"), error_var[-1])
+        explained = error_var / noise_var
+        cell_nis = np.einsum("fkc,fkc->fc", explained, nis) / explained.sum(axis=1)
+        frames = np.uint64(first) + np.arange(count, dtype=np.uint64)
+        return Observations(
+            frames, values, energy, noise_var, cell_nis, nis.mean(axis=2)
+        ), error_var
+
+    def frame_loop(self) -> Callable[..., None]:
+        """The loop over frames. The benchmark puts NumPy in its place."""
         return native.filter_beams
 
     def _for_kernel(self) -> KernelFilter:
@@ -84,7 +126,7 @@ class BeamFilter(ChannelFilter):
         self.mean, self.covariance = self.mean.astype(real), self.covariance.astype(real)
         return KernelFilter(
             carrier_stride=self.carrier_stride,
-            input_scale=self.plan.noise_var**-0.5,
+            input_scale=self.noise_var**-0.5,
             output_scales=self.root_gains,
             pilots=self.pilots.astype(complex_, order="C"),
             reflections=reflections(model.log_poles),
@@ -95,15 +137,14 @@ class BeamFilter(ChannelFilter):
             covariance=self.covariance,
         )
 
-    def use_pilots(self, plan: PilotPlan) -> None:
-        super().use_pilots(plan)
+    def use_pilots(self, plan: PilotPlan, levels: Levels) -> None:
+        super().use_pilots(plan, levels)
         self._kernel_filter = None
 
     def coast(self, frames: int) -> None:
         step = self.model.transition(frames)
         rotation = np.exp(1j * self.model.rotation * frames)[:, None]
-        mean = np.einsum("kij,sjkm->sikm", step, self._complex_mean()) * rotation
-        self.mean[:, :, 0], self.mean[:, :, 1] = mean.real, mean.imag
+        self._set_mean(np.einsum("kij,sjkm->sikm", step, self._complex_mean()) * rotation)
         p00, p01, p11 = self.covariance
         known = np.einsum("kia,abkm,kjb->ijkm", step, [[1 - p00, -p01], [-p01, 1 - p11]], step)
         self.covariance[...] = 1 - known[0, 0], -known[0, 1], 1 - known[1, 1]
@@ -112,8 +153,24 @@ class BeamFilter(ChannelFilter):
         self.mean[..., users, :] = 0
         self.covariance[:, users] = np.array([1, 0, 1])[:, None, None]
 
-    def rescale(self, factors: np.ndarray) -> None:
-        self.mean *= factors[:, None]
+    def multiply(self, factors: np.ndarray) -> None:
+        mean = self._complex_mean()
+        self._set_mean(mean * factors[:, None, :, None].astype(mean.dtype))
+
+    def widen(self, variance: np.ndarray) -> None:
+        power = (self.mean[:, 0] ** 2).sum(axis=1).mean(axis=0)
+        self.covariance[0] += power * variance[:, None]
+
+    def stop_trend(self, shares: Shares) -> None:
+        mean = self._complex_mean()
+        amplitudes = self._amplitudes[:, : self._n_beams].astype(self.mean.dtype)
+        first, second = (mean * amplitudes).swapaxes(0, 1)
+        mean[:, 1] -= trend(first, self._tilted(first), second, shares) * (1 / amplitudes)
+        self._set_mean(mean)
+
+    def _tilted(self, values: np.ndarray) -> np.ndarray:
+        """Channels, (S, K, C), times each subcarrier's bin."""
+        return np.asarray(values * self.bins[:, None, None])
 
     def set_model(self, model: ChannelModel) -> None:
         old, self._amplitudes = self._amplitudes, self._padded(np.sqrt(model.correlated_power))
@@ -137,14 +194,22 @@ class BeamFilter(ChannelFilter):
         covariance[::2] += lift
         return covariance / np.maximum(middle + radius + lift, 1)
 
-    def combined(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        w0, w1 = weights.T[..., None] * self._amplitudes
+    def _combined(self, weights: np.ndarray, rotation: np.ndarray) -> Forecast:
+        w0, w1 = (weights.T[..., None] * self._amplitudes[:, : self._n_beams]).astype(
+            self.mean.dtype
+        )
         mean = self._complex_mean()
-        value = w0 * mean[:, 0] + w1 * mean[:, 1]
-        p00, p01, p11 = self.covariance
-        error = w0**2 * p00 + 2 * w0 * w1 * p01 + w1**2 * p11
-        beams = np.ascontiguousarray(value[..., : self._n_beams].swapaxes(1, 2))
-        return to_antennas(beams, self.shape), error[:, : self._n_beams].mean(axis=1)
+        value = (w0 * mean[:, 0] + w1 * mean[:, 1]) * rotation[:, None].astype(mean.dtype)
+        p00, p01, p11 = self.covariance[..., : self._n_beams]
+        return Forecast(value.swapaxes(1, 2), w0**2 * p00 + 2 * w0 * w1 * p01 + w1**2 * p11)
 
     def _complex_mean(self) -> np.ndarray:
-        return self.mean[:, :, 0] + 1j * self.mean[:, :, 1]
+        """(S, 2, K, C), without the padding."""
+        parts = self.mean[..., : self._n_beams]
+        mean = np.empty(parts[:, :, 0].shape, np.result_type(parts, np.complex64))
+        mean.real, mean.imag = parts[:, :, 0], parts[:, :, 1]
+        return mean
+
+    def _set_mean(self, mean: np.ndarray) -> None:
+        parts = self.mean[..., : self._n_beams]
+        parts[:, :, 0], parts[:, :, 1] = mean.real, mean.imag

@@ -8,6 +8,7 @@ import scipy.sparse
 
 from mmimo.estimation.adaptive.filter import Observations
 from mmimo.estimation.adaptive.model import MIN_SHARE, NO_MEMORY, ChannelModel, correlation
+from mmimo.estimation.adaptive.noise import Periodogram
 
 # Frames in a periodogram.
 WINDOW = 64
@@ -73,8 +74,10 @@ class DopplerLearner:
     def forget(self, users: np.ndarray) -> None:
         self._lags[users] = self._sums[:, users] = 0
 
-    def add(self, seen: Observations, power: np.ndarray, age: int, separable: bool) -> None:
-        """Takes new frames, which were observed under a model with ``power`` (K, M)."""
+    def add(
+        self, seen: Observations, power: np.ndarray, noise: np.ndarray, age: int, separable: bool
+    ) -> Periodogram:
+        """Takes new frames, whose values should have this ``power`` and ``noise``, (K, M)."""
         frames, values, n_new = seen.frames, seen.values, min(len(seen.frames), WINDOW)
         if self.window is not None:
             frames, values = map(np.concatenate, zip(self.window, (frames, values), strict=True))
@@ -85,7 +88,7 @@ class DopplerLearner:
         taper = np.sin(np.pi * (positions + 1) / (length + 1)) ** (length / WINDOW * TAPER_EXPONENT)
         taper *= np.sqrt(n_new / (taper @ taper))
 
-        total = power + seen.noise_var.mean(axis=0)
+        total = power + noise
         share = power / total if separable else np.ones_like(power)
         series = np.ascontiguousarray(values.transpose(2, 0, 1, 3))
         series *= np.sqrt(share / total / values.shape[1])[:, None, None]
@@ -98,11 +101,15 @@ class DopplerLearner:
         to_lags = scipy.sparse.csr_array(entries, (len(lag), WINDOW))
 
         keep = np.exp(-n_new / min(MAX_TIME_CONSTANT, age / 3))
-        self._lags = keep * self._lags + products @ to_lags
+        lags = products @ to_lags
+        self._lags = keep * self._lags + lags
         self._taper_lags = keep * self._taper_lags + to_lags.sum(axis=0)
         weight, signal = share.sum(axis=1, dtype=float), (share**2).sum(axis=1, dtype=float)
         self._sums *= keep
         self._sums += n_new * np.array([weight, signal, signal / power.mean(1), weight**2 / signal])
+        weights = share / total
+        scale = weights.sum(axis=1, keepdims=True)
+        return Periodogram(_spectrum(lags) / (n_new * scale), weights / scale, len(frames))
 
     def fit(self, model: ChannelModel) -> ChannelModel:
         """``model`` with each user's best process."""

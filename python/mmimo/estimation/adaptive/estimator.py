@@ -11,9 +11,11 @@ import numpy as np
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.threads import in_background
-from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
+from mmimo.estimation.adaptive.changes import Cause, ChangeDetector, starting_level
+from mmimo.estimation.adaptive.filter import ChannelFilter, Forecast, Levels, Observations
 from mmimo.estimation.adaptive.learner import Learner, ModelUpdate
 from mmimo.estimation.adaptive.model import ChannelModel
+from mmimo.estimation.adaptive.oscillators import Oscillators
 from mmimo.estimation.estimator import Estimate, Estimator
 from mmimo.plan import PilotPlan
 
@@ -28,13 +30,14 @@ class Stage(NamedTuple):
 
 # The first updates matter most, so the filter waits for them if it must.
 STAGES = Stage(64, 8, 2), Stage(256, 16, 8), Stage(512, 32, 24), Stage(math.inf, 128, 120)
-# A frame marks a change if its NIS is over the usual one by CHANGE_NIS + CHANCE_NIS / samples.
-# One sample's NIS is exponential, so chance takes it past 23 once in 10^10 frames.
-CHANGE_NIS, CHANCE_NIS = 3.0, 20.0
-# A user whose gain a new plan moves by more than this is learned anew.
+# A gain or noise that a new plan moves by more than this is learned anew.
 NEW_GAIN_DB = 1.5
 # After a longer gap, in frames, no model has any memory left.
 LONGEST_GAP = 1 << 20
+# So many loud frames in a row are a new level. Fewer are a burst.
+LASTING_FRAMES = 3
+# Beyond this a sample's square would not fit single precision.
+LARGEST_SAMPLE = 1e17
 
 
 class AdaptiveEstimator(Estimator):
@@ -51,6 +54,10 @@ class AdaptiveEstimator(Estimator):
     def _start(self, n_carriers: int) -> tuple[ChannelFilter, Learner | None]:
         """A filter that knows nothing yet, and its learner."""
 
+    def _prepare(self, Y: np.ndarray) -> int:
+        """May replace the filter before frame ``Y[0]``. Returns the frames that it then serves."""
+        return len(Y)
+
     def _flat_model(self) -> ChannelModel:
         return ChannelModel.memoryless(np.ones((self.plan.n_users, self.n_antennas)))
 
@@ -61,31 +68,41 @@ class AdaptiveEstimator(Estimator):
 
     def reset(self) -> None:
         self._filter: ChannelFilter | None = None
-        self._learner: Learner | None = None
         self._update: Future[ModelUpdate] | None = None
+        self._position = self._followed = self._loud_frames = 0
+        self._use(None, None)
+
+    def _use(self, filter_: ChannelFilter | None, learner: Learner | None) -> None:
+        """Starts from the beginning with these."""
+        self._filter, self._learner, self._update = filter_, learner, None
         self._observations: list[Observations] = []
-        self._last: Estimate | None = None
-        self._age = self._position = 0
-        self._until_event = STAGES[0].interval
-        self._usual_nis, self._error_scale = math.inf, 1.0
+        self._changes = ChangeDetector(self.plan.n_users)
+        n_carriers = 1 if filter_ is None else filter_.n_carriers
+        self._oscillators = Oscillators(self.plan.n_users, n_carriers, self.n_antennas)
+        self._age, self._until_event = 0, STAGES[0].interval
+        self._error_scale, self._suspected_noise = 1.0, 0.0
 
     def set_plan(self, plan: PilotPlan) -> None:
         old = self.plan
         super().set_plan(plan)
-        if self._filter is None:
+        if (filter_ := self._filter) is None:
             return
         self._interrupt()
-        ratio = old.gains / plan.gains
-        new = (abs(10 * np.log10(ratio)) > NEW_GAIN_DB) | (plan.active != old.active)
-        model = self._filter.model
-        self._filter.use_pilots(plan)
-        self._filter.rescale(np.sqrt(ratio))
-        self._filter.forget(new)
+        moved = abs(10 * np.log10(old.gains / plan.gains)) > NEW_GAIN_DB
+        new = moved | (plan.active != old.active)
+        same_noise = abs(10 * np.log10(old.noise_var / plan.noise_var)) <= NEW_GAIN_DB
+        levels, root_gains = filter_.levels, filter_.root_gains
+        filter_.use_pilots(
+            plan, Levels(np.where(moved, 1, levels.gains), levels.noise if same_noise else 1.0)
+        )
+        filter_.multiply((root_gains / filter_.root_gains)[None])
+        filter_.forget(new)
+        self._oscillators.active &= self._separable
         if self._learner is not None:
             self._learner.forget(new)
-            power = np.where(new[:, None], 1.0, model.power)
-            kept = dataclasses.replace(model, power=power)
-            self._filter.set_model(kept if self._separable else ChannelModel.memoryless(power))
+            power = np.where(new[:, None], filter_.prior.ravel(), filter_.model.power)
+            kept = dataclasses.replace(filter_.model, power=power)
+            filter_.set_model(kept if self._separable else ChannelModel.memoryless(power))
             if new.any():
                 self._relearn()
 
@@ -93,27 +110,25 @@ class AdaptiveEstimator(Estimator):
         """The channel ``frames_ahead`` after the pilots of the last frame that was estimated.
 
         ``h`` is (S, M, K) and ``error_var`` is (S, K), without S if the frames had no such axis.
-        What the model takes as new in every frame holds until the next frame.
+        What the model takes as new in every frame holds until the next frame, and so does a phase
+        that jumps between frames. A frequency offset turns the phase all the time.
         """
         ahead = checks.number("frames_ahead", frames_ahead, 0, LONGEST_GAP)
-        if self._filter is None or self._last is None:
+        if (filter_ := self._filter) is None:
             raise InputError("there is nothing to predict from: estimate a frame first")
-        h, error_var = self._prediction(self._filter, ahead)
+        mean, variance = filter_.forecast(ahead)
         if ahead < 1:
-            now = self._prediction(self._filter, 0)
-            h = h + self._last.h - now.h
-            error_var = np.maximum(error_var - now.error_var, 0) + self._last.error_var
-        h = h.astype(np.complex64)
-        error_var = np.tile(error_var.astype(np.float32), (len(h), 1))
+            now = filter_.forecast(0)
+            mean = mean + filter_.latest.mean - now.mean
+            variance = np.maximum(variance - now.variance, 0) + filter_.latest.variance
+        h, error_var = filter_.as_estimate(Forecast(mean, variance))
+        error_var = self._reported(filter_, np.broadcast_to(error_var, h.shape[::2]).astype("f4"))
+        if self._oscillators.active:
+            factors, kept = self._oscillators.drift(filter_, ahead)
+            if ahead >= 1:
+                error_var += (1 - kept**2) * (abs(h) ** 2).mean(axis=1)
+            h *= (factors * kept).astype(np.complex64)[:, None]
         return Estimate(h, error_var) if self._has_carriers else Estimate(h[0], error_var[0])
-
-    def _prediction(self, filter_: ChannelFilter, ahead: float) -> Estimate:
-        model = filter_.model
-        weights = model.predictor(ahead)
-        h, error = filter_.combined(weights)
-        unknown = model.power.mean(axis=1) * (1 - model.correlated_share * (weights**2).sum(axis=1))
-        rotation = np.exp(1j * model.rotation * ahead)
-        return Estimate(h * (rotation * filter_.root_gains), (error + unknown) * self.plan.gains)
 
     def _estimate(
         self,
@@ -123,34 +138,53 @@ class AdaptiveEstimator(Estimator):
         h: np.ndarray,
         error_var: np.ndarray,
     ) -> None:
-        filter_ = self._filter_at(first_frame, Y.shape[1])
+        self._move_to(first_frame, Y.shape[1])
         parts = Y.view(np.float32).reshape(len(Y), -1)
-        usable = np.maximum(parts.max(axis=1), -parts.min(axis=1)) < self._fault_level
-        errors = np.empty((len(Y), self.plan.n_users), np.float32)
+        peaks = np.maximum(parts.max(axis=1), -parts.min(axis=1))
         done = 0
         while done < len(Y):
             if not self._until_event:
-                self._learn(filter_)
-            good = usable[done : done + self._until_event]
-            count = len(good) if good.all() else int(good.argmin())
+                self._learn()
+            count = self._count_usable(Y[done], peaks[done : done + self._until_event])
             if count:
-                part = slice(done, done + count)
-                out = Estimate(h[part], errors[part])
-                count = self._follow(filter_, Y[part], first_frame + done, out)
-                self._until_event -= count
-                done += count
+                part = slice(done, done + self._prepare(Y[done : done + count]))
+                done += self._follow(
+                    Y[part], first_frame + done, Estimate(h[part], error_var[part])
+                )
             else:
-                filter_.coast(1)
-                h[done], errors[done] = self._prediction(filter_, 0)
+                filter_ = self._coast(1)
+                h[done], error_var[done] = filter_.as_estimate(filter_.latest)
                 done += 1
-        error_var[...] = errors[:, None]
         self._position = first_frame + len(Y)
-        self._last = Estimate(h[-1].copy(), errors[-1])
 
-    def _filter_at(self, frame: int, n_carriers: int) -> ChannelFilter:
-        """The filter, with its states at the frame before ``frame``."""
+    def _count_usable(self, frame: np.ndarray, peaks: np.ndarray) -> int:
+        """The frames before the first fault. ``peaks`` has their largest samples."""
+        filter_ = self._filter
+        assert filter_ is not None
+        scale = math.sqrt(max(filter_.levels.gains.max(), filter_.levels.noise, 1))
+        usable = peaks < min(self._fault_level * scale, LARGEST_SAMPLE)
+        if not usable[0] and peaks[0] < LARGEST_SAMPLE:
+            self._loud_frames += 1
+            if self._loud_frames >= LASTING_FRAMES:
+                self._followed, usable[0] = 0, True
+        if usable[0] and self._followed < LASTING_FRAMES:
+            # The very first frame may be a radio's transient, so the next ones are asked too.
+            level = starting_level(self.plan, frame)
+            if not 1 / 3 < level / np.median(filter_.levels.gains) < 3:
+                self._begin(len(frame), level)
+            return 1
+        return len(usable) if usable.all() else int(usable.argmin())
+
+    def _begin(self, n_carriers: int, level: float = 1.0) -> None:
+        """Starts with nothing learned, at this factor on the plan's gains and noise."""
+        filter_, learner = self._start(n_carriers)
+        filter_.use_pilots(self.plan, filter_.levels.times(level))
+        self._use(filter_, learner)
+
+    def _move_to(self, frame: int, n_carriers: int) -> None:
+        """Brings the filter's states to the frame before ``frame``."""
         if self._filter is None:
-            self._filter, self._learner = self._start(n_carriers)
+            self._begin(n_carriers)
         elif n_carriers != self._filter.n_carriers:
             raise InputError(
                 f"Y has {n_carriers} subcarriers, but earlier frames had "
@@ -160,55 +194,147 @@ class AdaptiveEstimator(Estimator):
             self._interrupt()
             self._filter.forget(np.ones(self.plan.n_users, bool))
         elif frame > self._position:
-            self._filter.coast(frame - self._position)
-        return self._filter
+            self._coast(frame - self._position)
 
-    def _follow(self, filter_: ChannelFilter, Y: np.ndarray, first: int, out: Estimate) -> int:
+    def _coast(self, frames: int) -> ChannelFilter:
+        filter_ = self._filter
+        assert filter_ is not None
+        filter_.coast(frames)
+        mean, variance = filter_.forecast(0)
+        if self._oscillators.active:
+            factors, kept = self._oscillators.drift(filter_, frames)
+            filter_.multiply(factors)
+            self._oscillators.apply(filter_, factors, frames)
+            mean, kept = filter_.forecast(0).mean, kept.mean(axis=0)
+            variance = variance + (1 - kept**2)[:, None] * (abs(mean) ** 2).mean(axis=0).T
+            mean = mean * kept.astype(np.float32)
+        filter_.latest = Forecast(mean, variance)
+        return filter_
+
+    def _follow(self, Y: np.ndarray, first: int, out: Estimate) -> int:
         """Estimates at least one of these frames, and returns how many."""
-        _, n_carriers, n_antennas, n_pilots = Y.shape
-        samples = n_carriers * n_antennas * max(min(n_pilots, self.plan.active.sum()), 1)
-        seen = filter_.update(Y, first, out, self._usual_nis * (CHANGE_NIS + CHANCE_NIS / samples))
-        done = len(seen.frames)
-        out.error_var[:done] *= self._error_scale
-        if done and self._learner is not None:
-            self._observations.append(seen)
-        if done == len(Y):
-            return done
-        # The channel has jumped, or this frame is spoilt. Nothing is learned from it.
-        filter_.forget(np.ones(self.plan.n_users, bool))
-        frame = slice(done, done + 1)
-        out = Estimate(out.h[frame], out.error_var[frame])
-        again = filter_.update(Y[frame], first + done, out, math.inf)
-        self._usual_nis = max(1.5 * self._usual_nis, float(again.nis.mean()))
-        self._relearn(done + 1)
-        return done + 1
+        filter_, oscillators = self._filter, self._oscillators
+        assert filter_ is not None
+        before, steps, correction = filter_.save(), None, None
+        count = min(oscillators.until_measured, len(Y))
+        if not count:
+            # Only the estimators with memory have a use for the steps.
+            wanted = self.has_memory and self._separable
+            steps = oscillators.measure(filter_, Y[0], first) if wanted else None
+            count = 1
+        if steps is not None and oscillators.active:
+            correction = oscillators.correction(filter_, steps)
+            filter_.multiply(correction.factors)
+            filter_.widen(correction.lasting_variance)
+        seen = filter_.update(Y[:count], first, Estimate(out.h[:count], out.error_var[:count]))
+        regular = self._changes.first_change(filter_, seen)
+        if regular < count:
+            filter_.restore(before)
+            count = max(regular, 1)
+            out = Estimate(out.h[:count], out.error_var[:count])
+            if not regular:
+                self._recover(filter_, Y[:1], first, out)
+                return 1
+            seen = filter_.update(Y[:count], first, out)
 
-    def _learn(self, filter_: ChannelFilter) -> None:
+        self._reported(filter_, out.error_var[:count])
+        if correction is not None:
+            oscillators.apply(filter_, correction.factors / correction.mean_gain)
+            filter_.stop_trend(correction.fitted)
+            # Where the frame outweighs the memory, so it does the error of the steps.
+            error = correction.variance * filter_.gains * filter_.mean_power
+            out.error_var[0] += np.minimum(error, out.error_var[0]) * filter_.model.has_memory
+        if self._learner is not None:
+            self._observations.append(
+                seen._replace(values=oscillators.steadied(filter_, seen.values))
+            )
+        was_active = oscillators.active
+        oscillators.passed(filter_, steps, count)
+        self._until_event -= count
+        self._followed += count
+        self._loud_frames = 0
+        if oscillators.active and not was_active:
+            self._restart_learning(np.zeros(self.plan.n_users, bool))
+        return count
+
+    def _reported(self, filter_: ChannelFilter, error_var: np.ndarray) -> np.ndarray:
+        """Adds, in place, what the learner has seen of errors that the filter does not know."""
+        error_var *= self._error_scale
+        if self._suspected_noise:
+            noise = self._suspected_noise * filter_.noise_var
+            error_var += np.minimum(noise / self.plan.powers, filter_.gains) * self.plan.active
+        return error_var
+
+    def _recover(self, filter_: ChannelFilter, Y: np.ndarray, first: int, out: Estimate) -> None:
+        """Estimates a frame that marks a change. Nothing is learned from it."""
+        was_active = self._oscillators.active
+        recovery = self._changes.recover(filter_, self._oscillators, Y, first, out)
+        self._until_event -= 1
+        self._followed += 1
+        loud = recovery.cause in (Cause.NOISE, Cause.LEVEL)
+        self._loud_frames = self._loud_frames + 1 if loud else 0
+        if self._oscillators.active and not was_active:
+            self._restart_learning(recovery.users)
+        if recovery.cause is Cause.NEW_USER:
+            self._restart_learning(recovery.users)
+        elif self._loud_frames >= LASTING_FRAMES:
+            self._loud_frames = 0
+            self._restart_learning(self.plan.active)
+        elif loud:
+            filter_.use_pilots(self.plan, recovery.levels)
+        elif recovery.cause is Cause.LOST:
+            self._changes.usual_nis *= 1.5
+            self._changes.usual_user_nis *= 1.5
+            self._relearn()
+
+    def _learn(self) -> None:
         """In turn hands observations to the learner, and takes its update some frames later."""
         stage = next(stage for stage in STAGES if self._age < stage.end)
         self._until_event = stage.interval - stage.delay
         if self._update is not None:
             self._take_update()
-        elif self._learner is not None and self._observations:
+        elif self._filter is not None and self._learner is not None and self._observations:
             seen, self._observations = self._observations, []
             self._age += sum(len(piece.frames) for piece in seen)
-            learn = self._learner.learn
-            self._update = in_background(learn, seen, filter_.model, self._age, self._separable)
+            snr = (abs(self._filter.pilots) ** 2).sum(axis=0)
+            self._update = in_background(
+                self._learner.learn, seen, self._filter.model, snr, self._age, self._separable
+            )
             self._until_event = stage.delay
 
     def _take_update(self) -> None:
-        if self._update is not None and self._filter is not None:
-            update, self._update = self._update.result(), None
-            self._filter.set_model(update.model)
-            self._usual_nis, self._error_scale = update.usual_nis, update.error_scale
+        if self._update is None or (filter_ := self._filter) is None:
+            return
+        update, self._update = self._update.result(), None
+        filter_.set_model(update.model)
+        self._changes.usual_nis, self._changes.usual_user_nis = update.nis, update.user_nis
+        self._error_scale, self._suspected_noise = update.error_scale, update.noise.suspected
+        if update.noise.factor != 1:
+            gains, noise = filter_.levels
+            filter_.use_pilots(
+                self.plan, Levels(gains, max(noise * update.noise.factor, 1e-6 * gains.min()))
+            )
+            self._restart_learning(self.plan.active)
 
     def _interrupt(self) -> None:
+        """Later frames do not go on from the earlier ones."""
         self._take_update()
         self._observations.clear()
         if self._learner is not None:
             self._learner.interrupt()
 
-    def _relearn(self, done: int = 0) -> None:
-        """Goes back to the second stage, ``done`` frames from now."""
+    def _relearn(self) -> None:
+        """Goes back to the second stage."""
         self._age, self._error_scale = min(self._age, int(STAGES[0].end)), 1.0
-        self._until_event = min(self._until_event, STAGES[1].interval + done)
+        self._until_event = min(self._until_event, STAGES[1].interval)
+
+    def _restart_learning(self, users: np.ndarray) -> None:
+        """Goes back to the first stage, without what is under way, and forgets ``users``."""
+        if self._update is not None:
+            self._update.result()
+            self._update = None
+        self._interrupt()
+        if self._learner is not None:
+            self._learner.forget(users)
+        self._age, self._until_event = 0, STAGES[0].interval
+        self._error_scale, self._suspected_noise = 1.0, 0.0

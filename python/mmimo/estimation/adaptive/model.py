@@ -61,6 +61,11 @@ class ChannelModel:
     def correlated_power(self) -> np.ndarray:
         return self.power * self.correlated_share[:, None]
 
+    @cached_property
+    def has_memory(self) -> np.ndarray:
+        """The users for whom the frame before says more than a quarter of the power, (K,)."""
+        return np.asarray(self.correlated_share * reflections(self.log_poles)[:, 0] > 0.5)
+
     def transition(self, frames: int) -> np.ndarray:
         """What ``frames`` frames do to the states, but for the rotation; (K, 2, 2)."""
         k1, k2 = reflections(self.log_poles).T

@@ -30,51 +30,63 @@ SUBTRACTED_NOISE = 0.75
 class PowerLearner:
     """power = sum_f w (|observation|^2 - noise_var) / sum_f w, over a fading window of frames.
 
-    The weight w = 1 / (power + noise_var)^2 is the inverse of each term's variance. ``shape`` is
-    the array's; None pools all antennas.
+    The weight w = 1 / (power + noise_var)^2 is the inverse of each term's variance.
+
+    Each user's basis vectors across subcarriers are learned apart, as rows of M beams.
+
+    Args:
+        prior: the power that each user is expected to have, (R, M).
+        shape: the array's; None pools all antennas.
     """
 
-    def __init__(self, n_users: int, n_beams: int, shape: tuple[int, int] | None) -> None:
-        self._shape = shape
-        self._sums = np.zeros((3, n_users, n_beams))
+    def __init__(self, n_users: int, prior: np.ndarray, shape: tuple[int, int] | None) -> None:
+        self._shape, self._n_vectors = shape, len(prior)
+        self._prior = np.tile(prior, (n_users, 1))
+        self._sums = np.zeros((3, *self._prior.shape))
         self._weight, self._weighted_power, self._weighted_noise = self._sums
         self.frames = np.zeros(n_users)
 
     def forget(self, users: np.ndarray) -> None:
-        self._sums[:, users] = self.frames[users] = 0
+        self._sums[:, users.repeat(self._n_vectors)] = self.frames[users] = 0
 
     def add(self, seen: Observations, power: np.ndarray, age: int) -> None:
-        energy = (seen.values.real**2 + seen.values.imag**2).mean(axis=1)
-        weights = 1 / (power + seen.noise_var) ** 2
+        """``power`` is that of the model under which ``seen`` was observed, (K, C)."""
+        rows = -1, *self._weight.shape
+        energy, noise = seen.energy.reshape(rows), seen.noise_var.reshape(rows)
+        weights = 1 / (power.reshape(rows) + noise) ** 2
         keep = np.exp(-len(energy) / min(MAX_TIME_CONSTANT, age / 2))
         self._sums *= keep
         self._weight += weights.sum(axis=0)
-        self._weighted_power += np.einsum("fkm,fkm->km", weights, energy - seen.noise_var)
-        self._weighted_noise += np.einsum("fkm,fkm->km", weights, seen.noise_var)
+        self._weighted_power += np.einsum("fkm,fkm->km", weights, energy - noise)
+        self._weighted_noise += np.einsum("fkm,fkm->km", weights, noise)
         self.frames = keep * self.frames + len(energy)
 
     def fit(self, power: np.ndarray, fading_variance: np.ndarray, separable: bool) -> np.ndarray:
-        """The new power, (K, M). A user's mean is shrunk towards 1 by the James-Stein rule.
+        """The new power, (K, C). A row's mean is shrunk towards the prior by the James-Stein rule.
 
         Args:
             power: the present one. A mean falls by 6 dB from it at most.
             fading_variance: the relative variance that a mean power has from frames being alike.
             separable: False if other users leak in the same way into every observation.
         """
-        raw = self._weighted_power / self._weight
-        fading = np.maximum(raw, 0) ** 2 if separable else self.frames[:, None] / self._weight
-        variance = 1 / self._weight + fading * fading_variance[:, None]
+        frames, fading_variance = np.repeat([self.frames, fading_variance], self._n_vectors, 1)
+        raw = self._weighted_power / self._weight / self._prior
+        noise_variance = 1 / (self._weight * self._prior**2)
+        fading = np.maximum(raw, 0) ** 2 if separable else frames[:, None] * noise_variance
+        variance = noise_variance + fading * fading_variance[:, None]
 
         mean = np.ones(len(raw))
         if separable:
             margin = SIGNIFICANCE**2 * variance.sum(axis=1) / raw.shape[1] ** 2
             # Averaging does not remove an error in the noise that was taken off.
-            margin += (NOISE_TOLERANCE * (self._weighted_noise / self._weight).mean(axis=1)) ** 2
+            noise = self._weighted_noise / self._weight / self._prior
+            margin += (NOISE_TOLERANCE * noise.mean(axis=1)) ** 2
             deviation = np.maximum(raw.mean(axis=1), 0) - 1
             mean += deviation * np.maximum(1 - margin / np.maximum(deviation**2, 1e-300), 0)
-            mean = np.maximum(mean, np.maximum(power.mean(axis=1) / 4, MIN_POWER))
+            present = (power.reshape(raw.shape) / self._prior).mean(axis=1)
+            mean = np.maximum(mean, np.maximum(present / 4, MIN_POWER))
         profile = np.ones_like(raw) if self._shape is None else self._profile(raw, variance, mean)
-        return profile * mean[:, None]
+        return (profile * mean[:, None] * self._prior).reshape(power.shape)
 
     def _profile(self, raw: np.ndarray, variance: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """``raw`` smoothed over the beams, with a mean of 1."""
@@ -95,7 +107,9 @@ class PowerLearner:
         floor = np.minimum(FLOOR_STANDARD_ERRORS * error_left, knee) + MIN_POWER * mean[:, None]
         profile = (smooth + np.hypot(smooth, 2 * floor)) / 2  # a soft max(smooth, 0)
         profile /= profile.mean(axis=1, keepdims=True)
-        heard = self._weight.mean(axis=1) > 1e-6
-        if not heard.any() or np.exp(np.log(profile[heard]).mean(axis=1)).mean() > MAX_FLATNESS:
+        heard = (self._weight * self._prior**2).mean(axis=1) > 1e-6
+        flatness = np.exp(np.log(profile).mean(axis=1))
+        weights = heard * self._prior.mean(axis=1)
+        if not heard.any() or np.average(flatness, weights=weights) > MAX_FLATNESS:
             return np.ones_like(raw)
         return profile

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmimo.estimation.adaptive.beam_filter import BeamFilter, KernelFilter
-from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
+from mmimo.estimation.adaptive.beam_filter import BeamFilter, KernelFilter, KernelOutput
+from mmimo.estimation.adaptive.filter import ChannelFilter
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.estimation.auto import AutoEstimator
-from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
 
@@ -29,13 +28,8 @@ def detect_mmse(
 
 
 def filter_beams(
-    f: KernelFilter,
-    received: np.ndarray,
-    hops: np.ndarray,
-    out: Estimate,
-    observations: Observations,
-    max_nis: float,
-) -> int:
+    f: KernelFilter, received: np.ndarray, hops: np.ndarray, out: KernelOutput
+) -> None:
     """The kernel's loop over frames, batched over the beams, in the precision of ``f``.
 
     The symbols are those of ``BeamFilter``. The tests hold the kernel to it.
@@ -49,8 +43,7 @@ def filter_beams(
     k1, k2, c1, c2 = (x.astype(real) for x in (k1, k2, np.sqrt(1 - k1**2), np.sqrt(1 - k2**2)))
     rotation, scales = f.rotations[:, None], f.output_scales.astype(real)
     outer = (f.pilots[:, None] * f.pilots.conj()).reshape(-1, n_users).T.copy().view(real)
-    done = 0
-    for y, hop in zip(received, hops[..., None], strict=True):
+    for i, (y, hop) in enumerate(zip(received, hops[..., None], strict=True)):
         z0, z1 = rotation * (k1 * z0 + c1 * k2 * z1), rotation * (c1 * z0 - k1 * k2 * z1)
         cross, step = k2 * p01, k2**2 * p11 + c2**2
         p00, p01, p11 = (
@@ -66,25 +59,22 @@ def filter_beams(
         residual -= (m * hop.conj()).swapaxes(1, 2) @ f.pilots.conj().T
         v = ((residual.swapaxes(0, 1) @ inverse).swapaxes(0, 1) @ f.pilots).swapaxes(1, 2) * hop
 
-        observations.nis[done] = (d * abs(v) ** 2).mean(axis=0).sum(axis=0) / (d * q).sum(axis=0)
-        if observations.nis[done].mean() > max_nis:
-            break
-        out.h[done] = (m + d * v).swapaxes(1, 2) * scales
-        out.error_var[done] = (d - d**2 * q).mean(axis=1) * scales**2
-        observations.values[done] = (m + v / q)[:: f.carrier_stride]
-        observations.noise_var[done] = 1 / q - d
+        observations = m + v / q
+        out.channel[i] = (m + d * v).swapaxes(1, 2) * scales
+        out.observations[i] = observations[:: f.carrier_stride]
+        out.error_var[i], out.noise_var[i] = d - d**2 * q, 1 / q - d
+        out.energy[i] = (abs(observations) ** 2).mean(axis=0)
+        out.nis[i] = (abs(v) ** 2).mean(axis=0) / q
         z0, z1 = z0 + amplitude * p00 * v, z1 + amplitude * p01 * v
         weight = amplitude**2 * q
         p00, p01, p11 = p00 - weight * p00**2, p01 - weight * p00 * p01, p11 - weight * p01**2
-        done += 1
     # Without casting, so that a step that slipped into double precision is an error.
     np.copyto(mean, np.moveaxis(np.array([[z0.real, z0.imag], [z1.real, z1.imag]]), 2, 0), "no")
     np.copyto(covariance, np.array([p00, p01, p11]), "no")
-    return done
 
 
 class NumpyBeamFilter(BeamFilter):
-    def frame_loop(self) -> Callable[..., int]:
+    def frame_loop(self) -> Callable[..., None]:
         return filter_beams
 
 
