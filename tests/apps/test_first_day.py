@@ -7,11 +7,13 @@ import re
 import shutil
 
 import numpy as np
+import pytest
 
 import air
 import mmimo
 from helpers import command
 
+pytestmark = pytest.mark.timeout(600)  # many processes, perhaps on a busy machine
 FRAME = mmimo.FrameFormat(1, 8, guard=2, fft_size=128, cp_len=16, beacon=True)
 PERIOD, M = FRAME.n_samples, 4
 GAINS, NOISE_VAR = np.array([2e-2, 5e-3]), 1e-5

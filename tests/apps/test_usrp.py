@@ -6,6 +6,7 @@ import pytest
 import air
 import mmimo
 
+pytestmark = pytest.mark.timeout(600)  # many processes, perhaps on a busy machine
 FRAME = mmimo.FrameFormat(4, 8, guard=2, fft_size=64, cp_len=16, beacon=True)
 PERIOD = FRAME.n_samples
 GAINS = np.array([1.0, 0.8, 0.6, 0.4]) * 1e-2

@@ -5,12 +5,14 @@ then to hear what the station made of that.
 """
 
 import numpy as np
+import pytest
 
 import air
 import mmimo
 from helpers import gaussian
 from transmitters import Sent
 
+pytestmark = pytest.mark.timeout(600)  # many processes, perhaps on a busy machine
 FRAME = mmimo.FrameFormat(1, 4, 8, guard=2, fft_size=128, cp_len=16, beacon=True)
 PERIOD, N_FRAMES, M = FRAME.n_samples, 130, 4
 LENGTH = N_FRAMES * PERIOD

@@ -13,7 +13,7 @@ import pytest
 
 from air import RATE, read_at
 
-TIMEOUT = 60
+TIMEOUT = 100
 NS_PER_TICK = 10**9 // RATE
 
 

@@ -15,6 +15,9 @@ CLIP_LEVEL = 0.99
 PLATEAU_SAMPLES, PLATEAU_WIDTH = 8, 1e-5
 # Where a burst's tail is missed: the 20 samples that an X3xx may swallow, less their edges.
 TAIL, BEFORE_TAIL = slice(-14, -2), slice(-96, -32)
+# An idle packet sender repeats its symbols, so frames do not average those 12 samples. They dip to
+# a half by chance about once in ten formats, and to this share hardly ever.
+CUT_SHARE = 0.2
 
 
 class Levels(NamedTuple):
@@ -60,7 +63,9 @@ def tails_are_cut(frame: FrameFormat, frames: np.ndarray) -> bool:
     if frame.uplink_end < -BEFORE_TAIL.start or not frame.n_uplink:
         return False
     uplink = frames[..., : frame.uplink_end]
-    return bool(_power(uplink[..., TAIL]).sum() < _power(uplink[..., BEFORE_TAIL]).sum() / 2)
+    return bool(
+        _power(uplink[..., TAIL]).sum() < CUT_SHARE * _power(uplink[..., BEFORE_TAIL]).sum()
+    )
 
 
 def _power(samples: np.ndarray) -> np.ndarray:
