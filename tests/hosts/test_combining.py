@@ -16,6 +16,6 @@ def test_hosts_with_unequal_noise_give_the_mmse_detector_of_the_whole_array():
     b = np.vstack(h)
     v = b.conj().T @ np.linalg.inv(b @ b.conj().T + np.diag(np.repeat(noises, 3)))
     bias = np.diag(v @ b).real
-    symbols, sinr = combine(records, plan, "mmse")
+    symbols, sinr = (part[..., 0] for part in combine(records, plan, "mmse")[:2])
     assert relative_error(symbols[0], v @ np.vstack(data) / bias[:, None]) < 1e-5
     np.testing.assert_allclose(sinr[0], bias / (1 - bias), rtol=1e-4)

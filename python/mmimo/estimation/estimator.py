@@ -35,6 +35,8 @@ class Estimator(ABC):
             as zero forcing needs.
         needs_hopping: its memory separates users who share pilots only if those hop.
         uses_data: it needs the received uplink data.
+        live: set it, and a model that is learned in the background is not waited for. Results
+            then depend on timing, but only from the first update that is missed.
         wideband: it serves wideband plans, and no others.
     """
 
@@ -51,7 +53,8 @@ class Estimator(ABC):
             raise InputError(f"the plan is {kind}, which {type(self).__name__} cannot serve")
         self.plan = plan
         self.n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
-        self._next_frame = 0
+        self.live = False
+        self._missed_updates = self._next_frame = 0
         self._has_carriers = False
 
     def estimate(
@@ -95,6 +98,11 @@ class Estimator(ABC):
         """Uses other pilots, of the same N and K, from the next frame on."""
         check_replaces(plan, self.plan)
         self.plan = plan
+
+    def take_missed_updates(self) -> int:
+        """How many learned models have come late since the last call. None do unless ``live``."""
+        missed, self._missed_updates = self._missed_updates, 0
+        return missed
 
     def reset(self) -> None:  # noqa: B027
         """Forgets the channel, as after a retune. The frame count goes on."""

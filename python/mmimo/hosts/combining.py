@@ -1,27 +1,71 @@
-"""Detection from the sums of the hosts' records."""
+"""A host's records from its antennas, and detection from the sums of all hosts' records."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.hosts.records import Record
-from mmimo.link.detection import Detection, detect_matched
+from mmimo.link.carrier_detection import StreamDetection, kernel_channel
+from mmimo.link.detection import RankError, detect_matched, matched_filter
 from mmimo.plan import PilotPlan
+from mmimo.waveform.delay_taps import Channel, dense
+from mmimo.waveform.ofdm import as_carrier_array, carriers_last
+
+
+def make_records(
+    first: int, h: Channel, data: np.ndarray, error_var: np.ndarray, plan: PilotPlan
+) -> list[Record]:
+    """From ``h`` (F, S, M, K), ``data`` (F, S, M, T) and ``error_var`` (F, S, K)."""
+    n_frames, n_carriers, _, n_users = h.shape
+    noise = plan.noise_var + error_var @ plan.data_powers
+    if n_carriers == 1:
+        gram, matched = matched_filter(dense(h), data)
+    else:
+        gram = carriers_last(n_frames, n_carriers, n_users * (n_users + 1) // 2, 1)
+        matched = carriers_last(n_frames, n_carriers, n_users, data.shape[-1])
+        native.match_carriers(kernel_channel(h), as_carrier_array(data), gram, matched)
+    return [Record(first + f, plan.id, noise[f], gram[f], matched[f]) for f in range(n_frames)]
 
 
 def is_usable(record: Record) -> bool:
     """A NaN in a host's samples spoils only its part of that frame."""
-    finite = all(np.isfinite(part).all() for part in (record.noise, record.gram, record.matched))
-    return finite and bool((record.noise > 0).all())
+    parts = [record.noise, *(array.ravel("K").view(np.float32) for array in record[3:])]
+    return all(np.isfinite(part).all() for part in parts) and bool((record.noise > 0).all())
 
 
-def combine(records: Sequence[Record], plan: PilotPlan, detector: str) -> Detection:
-    """One frame: symbols (S, K, T) and SINR (S, K). Each host counts by one over its noise."""
-    least = np.min([record.noise for record in records], axis=0)
+def combine(records: Sequence[Record], plan: PilotPlan, detector: str) -> StreamDetection:
+    """One frame. Each host counts by one over its noise."""
+    noises = np.array([record.noise for record in records])
+    least = noises.min(axis=0)
+    weights = (least / noises).astype(np.float32)
+    n_carriers, n_users, n_symbols = records[0].matched.shape
+    if n_carriers == 1 and records[0].gram.shape[-1] == n_users:
+        return _combine_flat(records, weights, least, plan, detector)
+    symbols = np.empty((1, n_users, n_symbols, n_carriers), np.complex64)
+    sinr = np.empty((1, n_users, n_carriers), np.float32)
+    deficient = native.combine_carriers(
+        [as_carrier_array(record.gram[None]) for record in records],
+        [as_carrier_array(record.matched[None]) for record in records],
+        weights,
+        plan.data_powers,
+        least,
+        detector,
+        symbols.transpose(0, 3, 1, 2),
+        sinr,
+    )
+    return StreamDetection(symbols, sinr, deficient.any(axis=1))
+
+
+def _combine_flat(
+    records: Sequence[Record], weights: np.ndarray, noise: np.ndarray, plan: PilotPlan, method: str
+) -> StreamDetection:
     gram, matched = np.zeros_like(records[0].gram), np.zeros_like(records[0].matched)
-    for record in records:
-        weights = (least / record.noise).astype(np.float32)[:, None, None]
-        equal = (weights == 1).all()
-        gram += record.gram if equal else weights * record.gram
-        matched += record.matched if equal else weights * record.matched
-    return detect_matched(gram, matched, plan, least, detector)
+    for record, weight in zip(records, weights[:, 0], strict=True):
+        gram += weight * record.gram
+        matched += weight * record.matched
+    try:
+        found, deficient = detect_matched(gram, matched, plan, noise, method), False
+    except RankError:
+        found, deficient = detect_matched(gram, matched, plan, noise, "mmse"), True
+    return StreamDetection(found.symbols[..., None], found.sinr[..., None], np.array([deficient]))

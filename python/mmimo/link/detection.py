@@ -10,7 +10,6 @@ from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.link.carrier_detection import StreamDetection, detect_carriers
-from mmimo.link.downlink import stream_order
 from mmimo.plan import PilotPlan
 from mmimo.waveform.delay_taps import Channel, DelayTaps
 
@@ -93,12 +92,6 @@ def detect_streams(
         found = Detection(*map(np.concatenate, zip(*frames, strict=True)))
     symbols, sinr = (np.ascontiguousarray(np.moveaxis(part, 1, -1)) for part in found)
     return StreamDetection(symbols, sinr, deficient)
-
-
-def streams_of(symbols: np.ndarray, sinr: np.ndarray) -> Detection:
-    """Without the subcarrier axis: symbols in the order sent, and the SINR's harmonic mean."""
-    with np.errstate(divide="ignore"):
-        return Detection(stream_order(symbols), 1 / (1 / sinr).mean(axis=1))
 
 
 def checked_channel(h: ArrayLike, plan: PilotPlan) -> np.ndarray:

@@ -53,6 +53,10 @@ CAUSES = {
         "wrong_constellation",
         "the symbols are of another QAM than the constellation given; correct it, or give none",
     ),
+    "model_late": (
+        "model_late",
+        "the estimator's model was not learned in time and is taken later, so a replay may differ",
+    ),
     "rank_deficient": (
         "rank_deficient",
         "zero forcing met an estimate without full rank and was regularised; if this outlasts the "

@@ -128,11 +128,18 @@ class Monitor:
         if all(np.isfinite(part).all() for part in frame[2:]):
             self._kept.append(frame)
 
+    def hears(self, count: int) -> bool:
+        """Whether ``hear`` would read any of the next ``count`` frames."""
+        return self._unheard() < count
+
     def hear(self, quiet: np.ndarray) -> None:
         """The ``quiet_span`` of the next frames, (F, M, L). Few are read."""
+        if self.hears(len(quiet)):
+            self._quiet.add(quiet[self._unheard() :])
+
+    def _unheard(self) -> int:
         needed = self._quiet.n_kept if self._look_due or self._frame.fft_size is None else 1
-        if (skipped := max(self.room - needed, 0)) < len(quiet):
-            self._quiet.add(quiet[skipped:])
+        return max(self.room - needed, 0)
 
     def advance(
         self, first: int, count: int, observation: Observation, misfits: list[Finding]

@@ -16,6 +16,7 @@ from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received, Reception
+from mmimo.receiving.findings import Finding
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.delay_taps import Channel, DelayTaps
 
@@ -50,7 +51,7 @@ class Receiver:
         self._options = {estimator: options}
         self._shared = {name: options[name] for name in SHARED_OPTIONS if name in options}
         self._constellation, self._track_phase = constellation, track_phase
-        self.estimator_method = estimator
+        self.estimator_method, self._live = estimator, False
         self._assemble(self._make_estimator(estimator), detector)
         middles = frame.downlink_start + frame.downlink_end, frame.pilot_start + frame.uplink_start
         self._frames_ahead = (middles[0] - middles[1]) / (2 * frame.n_samples)
@@ -78,6 +79,10 @@ class Receiver:
         """Any thread may call it."""
         if checks.choice("method", method, RECEIVER_DETECTORS) != self.detector.method:
             self._assemble(self.estimator, method)
+
+    def set_live(self, live: bool) -> None:
+        """With a live radio, an estimator does not wait for what it learns in the background."""
+        self._live = self.estimator.live = live
 
     def reset(self) -> None:
         """Forgets the channel and the noise, as after a retune."""
@@ -175,6 +180,10 @@ class Receiver:
                     _copy_channel(result.h, out)
             if monitor.disturbed and whitens_first:
                 estimator.reset()  # its memory holds the fault
+            if missed := estimator.take_missed_updates():
+                result.findings.append(
+                    Finding("model_late", frame_index=own.first, n_frames=missed)
+                )
             done += len(channel)
             yield result
 
@@ -212,6 +221,7 @@ class Receiver:
     def _make_estimator(self, method: str) -> Estimator:
         options = self._options.get(method, self._shared)
         estimator = make_estimator(self.plan, self.n_antennas, method, **options)
+        estimator.live = self._live
         if estimator.uses_data and not self.frame.n_uplink:
             raise InputError(f"method {method!r} needs uplink data, but the frame's n_uplink is 0")
         return estimator

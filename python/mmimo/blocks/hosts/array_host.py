@@ -2,19 +2,22 @@
 
 from typing import Any
 
-from gnuradio import blocks, gr, zeromq
 from mmimo.blocks.base.hierarchy import Hierarchy
 from mmimo.blocks.base.wires import OneWire
-from mmimo.blocks.hosts.host_link import open_socket, record_packer
-from mmimo.blocks.receive.channel_estimator import channel_estimator
-from mmimo.blocks.receive.frame_gatherer import frame_gatherer
+from mmimo.blocks.receive.framing import MAX_DELAY, Framing
+from mmimo.blocks.receive.sample_receiver import SampleReceiver
+from mmimo.blocks.streams.reporting import report_findings
 from mmimo.frame import FrameFormat
+from mmimo.hosts.combining import make_records
+from mmimo.hosts.records import record_shape
+from mmimo.hosts.sockets import Publisher
 from mmimo.plan import PilotPlan
-from mmimo.waveform.noise import silent_span
+from mmimo.receiving.detector import Received
+from mmimo.receiving.receiver import Receiver
 
 
 class array_host(Hierarchy):
-    """Estimates its own antennas, and publishes H^H H and H^H data for an ``array_combiner``.
+    """Estimates its own antennas, and publishes H^H H and H^H data for ``array_combiner`` blocks.
 
     It binds ``address``. The link has no authentication: whoever can connect gets the data.
     The other arguments are ``uplink_receiver``'s.
@@ -31,32 +34,42 @@ class array_host(Hierarchy):
         timing: str = "start",
         full_scale: float | None = None,
         sample_rate: float | None = None,
+        sample_format: str = "fc32",
+        live: bool | None = None,
+        max_delay: float = MAX_DELAY,
+        workers: int | None = None,
         one_wire: OneWire = False,
         **options: Any,
     ) -> None:
-        estimating = channel_estimator(plan, frame, n_antennas, estimator, **options)
-        estimating.measures = False  # a record holds the noise that the plan expects
-        gatherer = frame_gatherer(
-            frame,
-            n_antennas,
-            timing,
-            full_scale=full_scale,
-            sample_rate=sample_rate,
-            one_wire=one_wire,
-        )
-        n_antennas = int(n_antennas)
-        packer = record_packer(plan, frame, n_antennas)
-        sink = open_socket(zeromq.pub_sink, packer.format.size, address)
-        super().__init__(gatherer.input_wiring.ports, [])
-        self.address: str = sink.last_endpoint()
-        for antenna in range(n_antennas):
-            self.connect((self, antenna), (gatherer, antenna))
-        self.connect(gatherer, estimating, packer, sink)
-        self.connect((gatherer, 1), (estimating, 1))
-        if silent_span(frame):
-            self.connect((gatherer, 2), blocks.null_sink(gr.sizeof_float))
-            self.connect((gatherer, 3), (estimating, 2))
-        self.connect((gatherer, 1), (packer, 1))
-        self.connect((estimating, 1), (packer, 2))
-        self.share_status(gatherer, estimating, packer)
-        self.share_input("plan", estimating, packer)
+        receiver = Receiver(plan, frame, n_antennas, estimator, None, **options)
+        stream = full_scale, sample_rate, sample_format, live, max_delay
+        framing = Framing(frame, n_antennas, timing, *stream, workers, one_wire)
+        publisher = Publisher(address, record_shape(plan, frame))
+        sender = record_sender(framing, receiver, publisher)
+        super().__init__(framing.ports, [])
+        self.address = publisher.address
+        for antenna in range(framing.n_antennas):
+            self.connect((self, antenna), (sender, antenna))
+        self.share_status(sender)
+        self.share_input("plan", sender)
+
+
+class record_sender(SampleReceiver):
+    def __init__(self, framing: Framing, receiver: Receiver, publisher: Publisher) -> None:
+        super().__init__(framing, receiver, [])
+        self._publisher = publisher
+
+    def take_frames(self, received: Received, plan: PilotPlan, done: int) -> None:
+        if refused := self._publisher.take_requests():
+            text = "a combiner asks for subcarriers that this frame format lacks, or too many ask"
+            self.report("request_refused", "warning", text, count=refused)
+        self.receiver.detector.sparing = True  # a record holds the noise that the plan expects
+        first, data = received.first, received.data
+        assert data is not None
+        for found in self.receiver.receive_pieces(received, plan=plan):
+            count = len(found.h)
+            if self._publisher.has_subscribers:
+                records = make_records(first, found.h, data[:count], found.error_var, plan)
+                self._publisher.send(records)
+            report_findings(self, found.findings)
+            first, data = first + count, data[count:]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmimo.blocks.receive.receiver_block import ReceiverBlock
+from mmimo.blocks.receive.receiver_block import ReceiverBlock, receive_into
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.estimation import Estimator
@@ -21,10 +21,11 @@ class channel_estimator(ReceiverBlock):
     gatherer's quiet samples. With those the error variance is measured, and faults are named.
     Outputs: H (M, K); optionally the error variance per antenna, (K,) float; optionally H as
     predicted for the middle of the frame's downlink, which is H itself for methods without memory.
-    """
 
-    # Without this the error variance is the estimator's own, and faults are only named.
-    measures = True
+    Args:
+        live: never wait for what is learned in the background, but report it as late.
+        workers: threads. None takes the cores that the process may use.
+    """
 
     def __init__(
         self,
@@ -32,11 +33,15 @@ class channel_estimator(ReceiverBlock):
         frame: FrameFormat,
         n_antennas: int,
         method: str = "lmmse",
+        *,
+        live: bool = False,
+        workers: int | None = None,
         **options: Any,
     ) -> None:
         receiver = Receiver(plan, frame, n_antennas, method, None, **options)
+        receiver.set_live(checks.flag("live", live))
         least_inputs = 2 if receiver.estimator.uses_data else 1
-        super().__init__(receiver, [], min_inputs=least_inputs, min_outputs=1)
+        super().__init__(receiver, [], workers, min_inputs=least_inputs, min_outputs=1)
         self._has_data = frame.n_uplink > 0
 
     @property
@@ -60,5 +65,9 @@ class channel_estimator(ReceiverBlock):
     def process_frames(
         self, first: int, inputs: list[np.ndarray], outputs: list[np.ndarray]
     ) -> None:
-        self.receiver.detector.sparing = len(outputs) == 1 or not self.measures
-        self.receive(first, inputs, outputs)
+        self.receiver.detector.sparing = len(outputs) == 1
+        list(
+            receive_into(
+                self, self.receiver, self.received(first, inputs), self.plans.plan, outputs
+            )
+        )

@@ -1,4 +1,4 @@
-"""The two blocks behind the gatherer in ``uplink_receiver``.
+"""The blocks inside ``uplink_receiver``: one that receives frames, and one that streams symbols.
 
 They are two because GNU Radio offers all outputs of a block the same number of items: next to H,
 of which a buffer holds a few, the symbol streams would advance a few symbols a call.
@@ -6,14 +6,21 @@ of which a buffer holds a few, the symbol streams would advance a few symbols a 
 
 import math
 import mmap
+from typing import Any
 
 import numpy as np
+import pmt
 
-from mmimo.blocks.base.buffers import Port
+from mmimo.blocks.base.buffers import Port, Work
 from mmimo.blocks.base.wires import OneWire
-from mmimo.blocks.receive.receiver_block import ReceiverBlock
+from mmimo.blocks.receive.framing import Framing
+from mmimo.blocks.receive.receiver_block import ReceiverBlock, estimate_ports, receive_into
+from mmimo.blocks.receive.sample_receiver import SampleReceiver
 from mmimo.blocks.receive.symbol_sender import SymbolSender
+from mmimo.blocks.streams.frames import RETUNE, FrameTagger
 from mmimo.frame import FrameFormat
+from mmimo.plan import PilotPlan
+from mmimo.receiving.detector import Received
 from mmimo.receiving.receiver import Receiver
 
 
@@ -25,20 +32,71 @@ def _symbol_ports(frame: FrameFormat, n_users: int) -> list[Port]:
     return [Port((padded[0],)), Port((padded[1],), np.float32)]
 
 
-class frame_receiver(ReceiverBlock):
-    """Its own outputs are for a ``symbol_streamer``."""
+def _receive(
+    block: "sample_receiver | frame_receiver",
+    received: Received,
+    plan: PilotPlan,
+    outputs: list[np.ndarray],
+) -> None:
+    """Fills the outputs of ``_symbol_ports``, and those of the estimates that are connected."""
+    frame, n_users = block.receiver.frame, plan.n_users
+    shapes = (n_users, frame.n_uplink, frame.n_carriers), (n_users, frame.n_carriers)
+    symbols, sinr = map(_unpadded, outputs, shapes)
+    received, done = received._replace(symbols=symbols if symbols.flags.c_contiguous else None), 0
+    for found in receive_into(block, block.receiver, received, plan, outputs[2:]):
+        part = slice(done, done + len(found.h))
+        assert found.symbols is not None
+        if not np.may_share_memory(found.symbols, symbols):
+            symbols[part] = found.symbols
+        sinr[part], done = found.sinr, part.stop
 
-    def __init__(self, receiver: Receiver) -> None:
+
+def _unpadded(items: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return items[:, : math.prod(shape)].reshape(-1, *shape)
+
+
+class sample_receiver(SampleReceiver):
+    """From the antennas' streams. Outputs: two for a ``symbol_streamer``; then the estimates."""
+
+    def __init__(self, framing: Framing, receiver: Receiver) -> None:
         ports = _symbol_ports(receiver.frame, receiver.plan.n_users)
-        super().__init__(receiver, ports, min_outputs=len(ports))
+        super().__init__(framing, receiver, ports + estimate_ports(receiver), min_outputs=2)
+
+    def begin(self) -> None:
+        super().begin()
+        n_outputs = self.connected_outputs()
+        self._taggers = [FrameTagger(self.gateway, port) for port in range(n_outputs)]
+        self._tags: list[tuple[Any, Any]] = []
+
+    def retuned(self) -> None:
+        super().retuned()
+        self._tags = [(RETUNE, pmt.PMT_T)]
+
+    def process(self, work: Work) -> None:
+        self._work_in_hand = work
+        super().process(work)
+
+    def take_frames(self, received: Received, plan: PilotPlan, done: int) -> None:
+        assert received.pilots is not None
+        count, work = len(received.pilots), self._work_in_hand
+        outputs = [work.output(port)[done : done + count] for port in range(len(work.outputs))]
+        _receive(self, received, plan, outputs)
+        for tagger in self._taggers:
+            tagger.mark(done, received.first, count, self._tags)
+        self._tags = []
+
+
+class frame_receiver(ReceiverBlock):
+    """The same from gathered frames, for when a ``pilot_controller`` must come between."""
+
+    def __init__(self, receiver: Receiver, workers: int | None) -> None:
+        ports = _symbol_ports(receiver.frame, receiver.plan.n_users)
+        super().__init__(receiver, ports, workers, min_outputs=len(ports))
 
     def process_frames(
         self, first: int, inputs: list[np.ndarray], outputs: list[np.ndarray]
     ) -> None:
-        found = self.receive(first, inputs, outputs[2:])
-        for output, values in zip(outputs, (found.symbols, found.sinr), strict=False):
-            assert values is not None
-            output[:, : values[0].size] = values.reshape(len(values), -1)
+        _receive(self, self.received(first, inputs), self.plans.plan, outputs)
 
 
 class symbol_streamer(SymbolSender):
@@ -47,8 +105,5 @@ class symbol_streamer(SymbolSender):
         self._shapes = (n_users, frame.n_uplink, frame.n_carriers), (n_users, frame.n_carriers)
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        symbols, sinr = (
-            items[:, : math.prod(shape)].reshape(-1, *shape)
-            for items, shape in zip(inputs, self._shapes, strict=True)
-        )
-        return symbols.copy(), sinr
+        symbols, sinr = map(_unpadded, inputs, self._shapes)
+        return symbols, sinr

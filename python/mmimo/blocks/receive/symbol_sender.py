@@ -4,21 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pmt
 
 from mmimo.blocks.base.buffers import Port, Work
 from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.streams.frame_sender import FrameSender
-from mmimo.blocks.streams.frames import FRAME_INDEX
+from mmimo.blocks.streams.sinr_writer import SinrWriter
 from mmimo.frame import FrameFormat
 
 
 class SymbolSender(FrameSender):
-    """Outputs: K symbol streams; optionally each frame's SINR; optionally each subcarrier's.
-
-    Both have items of K floats. The last has S items a frame: GNU Radio offers all outputs the
-    same number of items, so a whole frame in one item would starve the symbol streams.
-    """
+    """Outputs: K symbol streams; optionally each frame's SINR; optionally each subcarrier's."""
 
     def __init__(
         self,
@@ -38,42 +33,23 @@ class SymbolSender(FrameSender):
             [Port((n_users,), np.float32)] * 2,
             **optional,
         )
-        self._carrier_port = n_users + 1
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """A new array of symbols, (F, K, T, S), and their SINR, (F, K, S)."""
+        """Symbols, (F, K, T, S), and their SINR, (F, K, S). They may lie in the inputs."""
         raise NotImplementedError
 
     def begin(self) -> None:
         super().begin()
-        self._sends_carriers = self.connected_outputs() > self._carrier_port
-        self._extra_ports, self._taggers = self._extra_ports[:1], self._taggers[:1]
-        self._waiting = np.empty((0, self._n_streams), np.float32)
-
-    def mark_jump(self, first: int) -> None:
-        super().mark_jump(first)
-        if self._sends_carriers:
-            offset = self.gateway.nitems_written(self._carrier_port) + len(self._waiting)
-            self.gateway.add_item_tag(
-                self._carrier_port, offset, FRAME_INDEX, pmt.from_uint64(first)
-            )
+        self._extra_ports, self._taggers = range(0), []
+        self._sinr = SinrWriter(self.gateway, self._n_streams, self.connected_outputs())
 
     def make_frames(
         self, first: int, inputs: list[np.ndarray], extras: list[np.ndarray]
     ) -> np.ndarray:
         symbols, sinr = self.detect_frames(first, inputs)
-        if extras:
-            with np.errstate(divide="ignore"):
-                extras[0][...] = sinr[..., 0] if sinr.shape[2] == 1 else 1 / (1 / sinr).mean(axis=2)
-        if self._sends_carriers:
-            items = sinr.transpose(0, 2, 1).reshape(-1, self._n_streams)
-            self._waiting = np.concatenate([self._waiting, items])
+        self._sinr.queue(first, sinr)
         return symbols.reshape(*symbols.shape[:2], -1)
 
     def process(self, work: Work) -> None:
         super().process(work)
-        # These are never more than the symbols that wait, so they need no call of their own.
-        if count := min(len(self._waiting), work.space):
-            work.output(self._carrier_port)[:count] = self._waiting[:count]
-            self._waiting = self._waiting[count:]
-            self.gateway.produce(self._carrier_port, count)
+        self._sinr.flush(work)

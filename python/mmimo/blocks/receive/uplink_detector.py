@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.receive.symbol_sender import SymbolSender
 from mmimo.blocks.streams.frame_ports import channel_port, data_port, variance_port
@@ -9,6 +10,7 @@ from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.blocks.streams.reporting import report_findings
 from mmimo.core import checks
 from mmimo.core.checks import InputError
+from mmimo.core.threads import checked_workers, using_workers
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
@@ -40,6 +42,7 @@ class uplink_detector(SymbolSender):
         *,
         constellation: str | None = None,
         track_phase: bool = False,
+        workers: int | None = None,
         one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
@@ -52,7 +55,7 @@ class uplink_detector(SymbolSender):
             variance_port(frame, n_users),
         ]
         super().__init__(inputs, frame, n_users, one_wire, min_inputs=2)
-        self._frame, self._n_antennas = frame, n_antennas
+        self._frame, self._n_antennas, self._workers = frame, n_antennas, checked_workers(workers)
         self._constellation, self._track_phase = constellation, track_phase
         self._plans = PlanFollower(self, plan)
         self.set_method(method)
@@ -71,6 +74,10 @@ class uplink_detector(SymbolSender):
         super().begin()
         self._plans.begin()
         self._detector = self._make_detector()
+
+    def process(self, work: Work) -> None:
+        with using_workers(self._workers):
+            super().process(work)
 
     def limit(self, first: int, count: int) -> int:
         if self._detector.method != self.method:

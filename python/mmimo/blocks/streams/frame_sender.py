@@ -66,7 +66,9 @@ class FrameSender(PairingBlock):
             for tagger in self._taggers:
                 tagger.mark(done, first, count)
             done += count
-        self.close_inputs(work)
         self.writer.flush(work)
+        if done:
+            self.writer.detach()
+        self.close_inputs(work)
         for port in self._extra_ports:
             self.gateway.produce(port, done)

@@ -15,8 +15,11 @@ from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_FRAME_INDEX
 from mmimo.core.timeline import Fractions, as_fractions, exact_tick, nearest, off_grid, time_of
+from mmimo.waveform.ofdm import PortBuffers
 
 RX_TIME, RX_RATE, RX_FREQ = (pmt.intern(key) for key in ("rx_time", "rx_rate", "rx_freq"))
+# How gr-uhd's and gr-soapy's sources sign their tags.
+RADIO_NAMES = ("usrp_source", "soapy")
 MAX_UNTIMED_SAMPLES = 1 << 22
 
 
@@ -49,6 +52,7 @@ class PortClocks:
     Attributes:
         retunes: the tick of each retune seen. The owner removes them.
         restarted: set when time ran backwards. The owner clears it.
+        from_radio: whether a radio's block has written an ``rx_time``.
     """
 
     def __init__(self, block: Block, n_ports: int, tags: str, rate: float | None = None) -> None:
@@ -65,8 +69,9 @@ class PortClocks:
         self._coming_fractions: dict[int, deque[tuple[int, float]]] = {}  # by item offset, too
         self._needs = [1] * n_ports
         self._rewinding = False
+        self._integers = block.input_wiring.ports[0].dtype == np.int16
         self.retunes: list[int] = []
-        self.restarted = False
+        self.restarted = self.from_radio = False
         self.lo = self.hi = 0
 
     @property
@@ -110,8 +115,13 @@ class PortClocks:
 
         Returns each frame's largest real or imaginary part, which is not finite if a sample is not.
         """
+        buffers, available, offsets, integers = self.buffers
+        return native.gather(buffers, available, offsets, starts, out, integers)
+
+    @property
+    def buffers(self) -> PortBuffers:
         offsets = -self._shift - self._consumed
-        return native.gather(self._work.inputs, self._available, offsets, starts, out)
+        return PortBuffers(self._work.inputs, self._available, offsets, self._integers)
 
     def fractions_from(self, tick: int) -> tuple[Fractions, int]:
         """As ``Window``'s. Radios start, and start again after an overflow, off the grid."""
@@ -225,6 +235,9 @@ class PortClocks:
         for tag in tags:
             if pmt.is_symbol(tag.key):
                 by_offset.setdefault(tag.offset, {})[pmt.symbol_to_string(tag.key)] = tag.value
+                if pmt.eq(tag.key, RX_TIME):
+                    source = pmt.write_string(tag.srcid).lower()
+                    self.from_radio |= any(name in source for name in RADIO_NAMES)
         for offset, values in sorted(by_offset.items()):
             retuned = "retune" in values
             if "rx_rate" in values:

@@ -37,6 +37,11 @@ class SampleWriter:
             self.pending += count
             self._position += count
 
+    def detach(self) -> None:
+        """Copies what is still queued, if it lies in memory that is not its own."""
+        if self._queue and not getattr(self._queue[0].base, "flags", self._queue[0].flags).owndata:
+            self._queue[0] = self._queue[0].copy()
+
     def flush(self, work: Work) -> None:
         if not self._queue:
             return

@@ -3,11 +3,9 @@
 from typing import Any
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.streams.plan_follower import PlanListener
 from mmimo.blocks.streams.port_clocks import PortClocks
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
-from mmimo.setting import check_plan_fits
 from mmimo.waveform.arrival import Arrival
 from mmimo.waveform.arrival_monitor import ArrivalMonitor
 from mmimo.waveform.frame_timing import Found
@@ -22,30 +20,20 @@ OUTSIDE = "a user arrives {}; add timing_advance to that user's, or run mmimo ch
 
 
 class TimingWatch:
-    """Make it in the block's constructor. With a plan, it gives the block a ``plan`` input.
+    """``note`` all frames that are found, and call ``watch`` before each ``clocks.release``."""
 
-    ``note`` all frames that are found, and call ``watch`` before each ``clocks.release``.
-    """
-
-    def __init__(
-        self, block: Block, frame: FrameFormat, n_ports: int, timing: str, plan: PilotPlan | None
-    ) -> None:
+    def __init__(self, block: Block, frame: FrameFormat, n_ports: int, timing: str) -> None:
         self._block, self._frame, self._n_ports, self._timing = block, frame, n_ports, timing
-        if plan is not None:
-            check_plan_fits(plan, frame)
-        self._plans = None if plan is None else PlanListener(block, plan)
-        self.begin()
+        self.begin(None)
 
     @property
     def arrivals(self) -> dict[int, float]:
         heard = {} if self._monitor is None else dict(self._monitor.arrivals)
         return {user: arrival.delay for user, arrival in heard.items()}
 
-    def begin(self) -> None:
-        self._monitor: ArrivalMonitor | None = None
-        if self._plans is not None:
-            self._plans.begin()
-            self._monitor = ArrivalMonitor(self._plans.plan, self._frame, self._n_ports)
+    def begin(self, plan: PilotPlan | None) -> None:
+        """Arrivals are measured only with a plan."""
+        self._monitor = None if plan is None else ArrivalMonitor(plan, self._frame, self._n_ports)
         self._searching = self._timing == "preamble"
         self._searching_since: int | None = None
 
@@ -62,13 +50,10 @@ class TimingWatch:
         else:
             self._block.report("lock_lost", "warning", "lost the preamble, and is searching for it")
 
-    def note(self, found: Found, clocks: PortClocks) -> None:
-        first, start, left = found
-        while left and self._monitor and self._plans:
-            count = self._plans.advance(first, left)
-            self._monitor.note(Found(first, start, count), self._plans.plan)
+    def note(self, found: Found, plan: PilotPlan, clocks: PortClocks) -> None:
+        if self._monitor is not None:
+            self._monitor.note(found, plan)
             self._report_arrivals(clocks)
-            first, start, left = first + count, start + count * self._frame.n_samples, left - count
 
     def watch(self, clocks: PortClocks, keep_from: int) -> int:
         """Returns ``keep_from``, or an earlier tick that it still needs."""

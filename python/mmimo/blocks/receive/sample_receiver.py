@@ -1,0 +1,78 @@
+"""The one pass from the ports' buffers to a ``Receiver``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mmimo.blocks.base.buffers import Port, Work, frames_per_buffer
+from mmimo.blocks.receive.frame_cutter import FrameCutter
+from mmimo.blocks.receive.framing import Framing
+from mmimo.plan import PilotPlan
+from mmimo.receiving.detector import Received
+from mmimo.receiving.receiver import Receiver
+from mmimo.waveform.fft_window import Placed
+from mmimo.waveform.noise import quiet_span
+from mmimo.waveform.ofdm import carriers_last
+
+# The samples of one work call. What is made of them should still be in the cache when it is used.
+BATCH_BYTES = 12 << 20
+MOST_FRAMES = 256
+
+
+class SampleReceiver(FrameCutter):
+    """Waits until a frame is whole, and demodulates it from where it lies into its own memory."""
+
+    def __init__(
+        self, framing: Framing, receiver: Receiver, outputs: Sequence[Port], **optional: Any
+    ) -> None:
+        super().__init__(framing, receiver.plan, outputs, **optional)
+        frame, n_antennas = framing.frame, framing.n_antennas
+        self.receiver, self.on_live = receiver, receiver.set_live
+        self._batch = min(max(BATCH_BYTES // (8 * n_antennas * frame.uplink_end), 1), MOST_FRAMES)
+        self._pilots = np.empty((self._batch, *frame.shape(n_antennas, frame.n_pilots)), "c8")
+        self._data = carriers_last(self._batch, frame.n_carriers, n_antennas, frame.n_uplink)
+        if outputs:
+            self.reserve_output(frames_per_buffer(list(outputs)))
+
+    def take_frames(self, received: Received, plan: PilotPlan, done: int) -> None:
+        """``done`` frames have come before these in this work call."""
+        raise NotImplementedError
+
+    def begin(self) -> None:
+        super().begin()
+        assert self.plans is not None
+        self.receiver.plan = self.plans.plan
+        self.receiver.restart()
+
+    def later_spans(self, advance: int) -> list[tuple[int, int]]:
+        quiet = quiet_span(self.frame, advance)
+        return [(self.frame.pilot_start, self.frame.uplink_end), *([quiet] if quiet else [])]
+
+    def room(self) -> int:
+        return self._space - self._done_frames
+
+    def retuned(self) -> None:
+        self.receiver.reset()
+
+    def process(self, work: Work) -> None:
+        self._space = min(work.space, self._batch) if work.outputs else self._batch
+        self._done_frames = 0
+        super().process(work)
+        for port in range(len(work.outputs)):
+            self.gateway.produce(port, self._done_frames)
+
+    def take_rest(self, placed: Placed) -> None:
+        frame, found, count = self.frame, placed.found, placed.found.n_frames
+        pilots = self.read_symbols(placed, frame.pilot_start, self._pilots[:count])
+        data = self._data[:count]
+        self.read_symbols(placed, frame.uplink_start, data if frame.fft_size else data[:, 0])
+        quiet, span = None, quiet_span(frame, placed.advance)
+        if span and self.receiver.detector.monitor.hears(count):
+            quiet = np.empty((count, self.framing.n_antennas, span[1] - span[0]), np.complex64)
+            self.read_samples(found, span[0], quiet)
+        assert self.plans is not None
+        pilots = pilots if frame.fft_size else pilots[:, None]
+        received = Received(found.first, pilots, data, quiet)
+        self.take_frames(received, self.plans.plan, self._done_frames)
+        self._done_frames += count
