@@ -34,6 +34,16 @@ parameters:
   option_labels: [One for each user, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: subcarriers
+  label: Subcarriers (first, count)
+  dtype: raw
+  default: None
+  hide: part
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - id: plan
@@ -51,6 +61,11 @@ outputs:
   dtype: float
   vlen: ${ plan.n_users }
   optional: true
+- label: carrier_sinr
+  domain: stream
+  dtype: float
+  vlen: ${ plan.n_users }
+  optional: true
 - id: status
   domain: message
   optional: true
@@ -60,6 +75,8 @@ asserts:
 - ${ frame.n_uplink > 0 }
 - ${ 1 <= len(addresses) <= 256 }
 - ${ deadline >= 0.001 }
+- ${ workers >= 0 }
+- ${ subcarriers is None or 0 <= subcarriers[0] < sum(subcarriers) <= frame.n_carriers }
 
 templates:
   imports: from gnuradio import mmimo
@@ -71,6 +88,8 @@ templates:
         ${detector},
         deadline=${deadline},
         one_wire=${one_wire.argument},
+        subcarriers=${subcarriers},
+        workers=${workers} or None,
     )
 
 documentation: |-
@@ -81,5 +100,9 @@ documentation: |-
   sinr: each user's SINR in each frame, (K,), linear.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Subcarriers: None takes them all. With a range, several combiners can share the work.
+  carrier_sinr: each subcarrier's SINR, as one item of (K,) for each subcarrier of each frame.
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

@@ -62,11 +62,35 @@ parameters:
   option_labels: [One for each antenna, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
+- id: live
+  label: Live source
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [Find out, 'Yes', 'No']
+  hide: part
+- id: max_delay
+  label: Longest delay (s)
+  dtype: real
+  default: '0.1'
+  hide: part
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
@@ -83,6 +107,7 @@ asserts:
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ frame.n_uplink > 0 }
 - ${ timing != 'preamble' or frame.preamble }
+- ${ max_delay >= 0.001 and workers >= 0 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -99,6 +124,10 @@ templates:
         array_shape=${array_shape},
         constellation=${constellation},
         one_wire=${one_wire.argument},
+        sample_format="${sample_format}",
+        live=${live},
+        max_delay=${max_delay},
+        workers=${workers} or None,
     )
 
 documentation: |-
@@ -108,5 +137,9 @@ documentation: |-
   The other parameters are the Uplink Receiver's. All hosts must number the frames alike: use the radio clock or the preamble.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Samples: complex int16 takes a radio's samples as they come, with a full scale of 1.
+  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs and SoapySDR; files lose nothing.
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

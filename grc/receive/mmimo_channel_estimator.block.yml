@@ -42,6 +42,18 @@ parameters:
   options: [qpsk, 16qam, 64qam]
   option_labels: [QPSK, 16-QAM, 64-QAM]
   hide: part
+- id: live
+  label: Live source
+  dtype: bool
+  default: 'False'
+  options: ['False', 'True']
+  option_labels: ['No', 'Yes']
+  hide: part
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - label: Y
@@ -88,10 +100,11 @@ asserts:
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ array_shape is None or array_shape[0] * array_shape[1] == n_antennas }
 - ${ frame.n_uplink > 0 or method not in ('data_aided', 'evd') }
+- ${ workers >= 0 }
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.channel_estimator(${plan}, ${frame}, ${n_antennas}, method=${method}, array_shape=${array_shape}, constellation=${constellation})
+  make: mmimo.channel_estimator(${plan}, ${frame}, ${n_antennas}, method=${method}, array_shape=${array_shape}, constellation=${constellation}, live=${live}, workers=${workers} or None)
   callbacks:
   - set_method(${method})
 
@@ -110,5 +123,8 @@ documentation: |-
   H: the estimate, (M, K).
   error_var: each user's error variance per antenna, (K,), linear.
   H_ahead: the channel predicted for the middle of the frame's downlink, (M, K). Connect error_var too, if only to a Null Sink.
+
+  Live source: never wait for what is learned in the background, but report it as late.
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

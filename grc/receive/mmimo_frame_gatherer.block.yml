@@ -41,11 +41,35 @@ parameters:
   option_labels: [One for each antenna, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
+- id: live
+  label: Live source
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [Find out, 'Yes', 'No']
+  hide: part
+- id: max_delay
+  label: Longest delay (s)
+  dtype: real
+  default: '0.1'
+  hide: part
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
@@ -83,10 +107,11 @@ asserts:
 - ${ 1 <= n_antennas <= 4096 }
 - ${ timing != 'preamble' or frame.preamble }
 - ${ full_scale >= 0 and sample_rate >= 0 }
+- ${ max_delay >= 0.001 and workers >= 0 }
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None, plan=${plan}, one_wire=${one_wire.argument})
+  make: mmimo.frame_gatherer(${frame}, ${n_antennas}, ${timing}, full_scale=${full_scale} or None, sample_rate=${sample_rate} or None, plan=${plan}, one_wire=${one_wire.argument}, sample_format="${sample_format}", live=${live}, max_delay=${max_delay}, workers=${workers} or None)
 
 documentation: |-
   Cuts the antennas' streams into frames. Y leaves as soon as its pilots are in. A lost frame gives no items, and the next item has a frame_index tag. With OFDM the FFT window follows the measured delays, and each port's fraction of a sample is removed.
@@ -103,5 +128,9 @@ documentation: |-
   status: lost frames, clipping, NaN, stalled and silent ports, retunes, arrivals.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Samples: complex int16 takes a radio's samples as they come, with a full scale of 1.
+  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs and SoapySDR; files lose nothing.
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

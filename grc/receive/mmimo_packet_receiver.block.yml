@@ -79,11 +79,30 @@ parameters:
   option_labels: [One for each antenna, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
+- id: live
+  label: Live source
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [Find out, 'Yes', 'No']
+  hide: part
+- id: max_delay
+  label: Longest delay (s)
+  dtype: real
+  default: '0.1'
+  hide: part
 
 inputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
@@ -139,6 +158,7 @@ asserts:
 - ${ timing != 'preamble' or frame.preamble }
 - ${ array_shape is None or array_shape[0] * array_shape[1] == n_antennas }
 - ${ full_scale >= 0 and sample_rate >= 0 }
+- ${ max_delay >= 0.001 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -158,6 +178,9 @@ templates:
         save_to=${save_to} or None,
         workers=${workers} or None,
         one_wire=${one_wire.argument},
+        sample_format="${sample_format}",
+        live=${live},
+        max_delay=${max_delay},
     )
   callbacks:
   - set_estimator(${estimator})
@@ -171,5 +194,8 @@ documentation: |-
   Save to: also writes each user's packets to a file, such as received_{user}.bin. Existing files are overwritten.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Samples: complex int16 takes a radio's samples as they come, with a full scale of 1.
+  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs and SoapySDR; files lose nothing.
 
 file_format: 1

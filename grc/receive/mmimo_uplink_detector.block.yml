@@ -42,6 +42,11 @@ parameters:
   option_labels: [One for each user, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - label: H
@@ -86,10 +91,11 @@ asserts:
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ frame.n_uplink > 0 }
 - ${ method != 'zf' or plan.active.sum() <= n_antennas }
+- ${ workers >= 0 }
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method}, constellation=None if ${constellation} == 'unknown' else ${constellation}, track_phase=${track_phase}, one_wire=${one_wire.argument})
+  make: mmimo.uplink_detector(${plan}, ${frame}, ${n_antennas}, ${method}, constellation=None if ${constellation} == 'unknown' else ${constellation}, track_phase=${track_phase}, one_wire=${one_wire.argument}, workers=${workers} or None)
   callbacks:
   - set_method(${method})
 
@@ -107,5 +113,7 @@ documentation: |-
   carrier_sinr: each subcarrier's SINR, as one item of (K,) for each subcarrier of each frame.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

@@ -75,11 +75,35 @@ parameters:
   option_labels: [One for each, One wire on each side, One wire for the antennas, One wire for the users]
   option_attributes:
     argument: ['False', 'True', '"antennas"', '"users"']
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
+- id: live
+  label: Live source
+  dtype: enum
+  default: None
+  options: [None, 'True', 'False']
+  option_labels: [Find out, 'Yes', 'No']
+  hide: part
+- id: max_delay
+  label: Longest delay (s)
+  dtype: real
+  default: '0.1'
+  hide: part
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire in ('all', 'antennas') else 1 }
   multiplicity: ${ 1 if one_wire in ('all', 'antennas') else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
@@ -137,6 +161,7 @@ asserts:
 - ${ timing != 'preamble' or frame.preamble }
 - ${ array_shape is None or array_shape[0] * array_shape[1] == n_antennas }
 - ${ full_scale >= 0 and sample_rate >= 0 }
+- ${ max_delay >= 0.001 and workers >= 0 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -155,6 +180,10 @@ templates:
         constellation=None if ${constellation} == 'unknown' else ${constellation},
         track_phase=${track_phase},
         one_wire=${one_wire.argument},
+        sample_format="${sample_format}",
+        live=${live},
+        max_delay=${max_delay},
+        workers=${workers} or None,
     )
   callbacks:
   - set_estimator(${estimator})
@@ -176,5 +205,9 @@ documentation: |-
   status: what is wrong with the signal or a port, and what to do about it.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Samples: complex int16 takes a radio's samples as they come, with a full scale of 1.
+  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs and SoapySDR; files lose nothing.
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

@@ -87,6 +87,11 @@ parameters:
   option_labels: [One for each, One wire on each side, One wire for the antennas, One wire for the users]
   option_attributes:
     argument: ['False', 'True', '"antennas"', '"users"']
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
 
 inputs:
 - label: user
@@ -131,6 +136,7 @@ asserts:
 - ${ total_power > 0 }
 - ${ min(antenna_power, noise_var, lag, full_scale) >= 0 }
 - ${ not burst or sample_rate > 0 }
+- ${ workers >= 0 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -154,6 +160,7 @@ templates:
         full_scale=${full_scale} or None,
         through_pauses=${through_pauses},
         one_wire=${one_wire.argument},
+        workers=${workers} or None,
     )
 
 documentation: |-
@@ -170,5 +177,7 @@ documentation: |-
   When the data pauses: with Timed bursts that user gets zeros. Otherwise all wait for it, and status names it. A stream that has ended is filled up with zeros until all have.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

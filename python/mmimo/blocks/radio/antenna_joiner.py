@@ -12,7 +12,7 @@ from mmimo.blocks.base.wires import antenna_ports
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.blocks.record.stamped_clocks import StampedClocks
 from mmimo.blocks.streams.frames import RETUNE
-from mmimo.blocks.streams.port_clocks import RX_FREQ, RX_RATE, RX_TIME, time_tag
+from mmimo.blocks.streams.port_clocks import FROM_RADIO, RX_FREQ, RX_RATE, RX_TIME, time_tag
 from mmimo.blocks.streams.sample_writer import SampleWriter
 from mmimo.core import checks
 from mmimo.core.limits import MAX_ANTENNAS
@@ -76,6 +76,7 @@ class antenna_joiner(Block):
             if clocks.timed and (rate := stamp["sample_rate"]):
                 tick = max(clocks.lo + Fraction(fraction), Fraction(0))
                 tags += [(RX_TIME, time_tag(tick, rate)), (RX_RATE, pmt.from_double(rate))]
+                tags += [(FROM_RADIO, pmt.PMT_T)] if clocks.from_radio else []
             if frequency is not None:
                 tags.append((RX_FREQ, pmt.from_double(frequency)))
             for key, value in tags:

@@ -8,7 +8,7 @@ import numpy as np
 from gnuradio import blocks
 from mmimo.blocks.base.buffers import Port
 from mmimo.blocks.base.hierarchy import Hierarchy
-from mmimo.blocks.base.wires import OneWire, antenna_ports, shares_wire
+from mmimo.blocks.base.wires import OneWire, shares_wire
 from mmimo.blocks.receive.packet_decoder import packet_decoder
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
@@ -73,7 +73,7 @@ class packet_receiver(Hierarchy):
         )
         channel = channel_port(frame, n_antennas, n_users)
         extras = [Port((n_users,), np.float32), channel, variance_port(frame, n_users), channel]
-        super().__init__(antenna_ports(n_antennas, one_wire), extras)
+        super().__init__(receiver.input_wiring.ports, extras)
         self._receiver, self.links, self.controller = receiver, decoder.links, receiver.controller
 
         for antenna in range(n_antennas):

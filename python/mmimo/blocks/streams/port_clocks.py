@@ -18,8 +18,9 @@ from mmimo.core.timeline import Fractions, as_fractions, exact_tick, nearest, of
 from mmimo.waveform.ofdm import PortBuffers
 
 RX_TIME, RX_RATE, RX_FREQ = (pmt.intern(key) for key in ("rx_time", "rx_rate", "rx_freq"))
-# How gr-uhd's and gr-soapy's sources sign their tags.
+# How gr-uhd's and gr-soapy's sources sign their tags, and the tag that says so on one wire.
 RADIO_NAMES = ("usrp_source", "soapy")
+FROM_RADIO = pmt.intern("from_radio")
 MAX_UNTIMED_SAMPLES = 1 << 22
 
 
@@ -240,6 +241,7 @@ class PortClocks:
                     self.from_radio |= any(name in source for name in RADIO_NAMES)
         for offset, values in sorted(by_offset.items()):
             retuned = "retune" in values
+            self.from_radio |= "from_radio" in values
             if "rx_rate" in values:
                 rate = _number("rx_rate", values["rx_rate"], index)
                 retuned |= port.exact_shift is not None and rate != port.rate

@@ -18,13 +18,14 @@ from mmimo.blocks.transmit.data_feed import DataFeed
 from mmimo.blocks.transmit.symbol_feed import UNSURE_GRACE_SECONDS, SymbolFeed, pause_grace
 from mmimo.core import checks
 from mmimo.core.limits import MAX_FRAME_INDEX
+from mmimo.core.threads import checked_workers, using_workers
 from mmimo.frame import FrameFormat
-from mmimo.link import Calibration, precode
-from mmimo.link.detection import RankError, check_rank
+from mmimo.link import Calibration
+from mmimo.link.detection import check_rank
 from mmimo.link.downlink import check_downlink, downlink_frames, with_training
-from mmimo.link.precoding import PRECODERS
+from mmimo.link.precoding import PRECODERS, precode_frames
 from mmimo.plan import PilotPlan
-from mmimo.receiving.findings import Finding
+from mmimo.receiving.findings import runs_of
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.marker import BEACON
 
@@ -70,6 +71,7 @@ class downlink_precoder(PairingBlock):
         full_scale: float | None = None,
         pad_bursts: bool = False,
         through_pauses: bool | None = None,
+        workers: int | None = None,
         one_wire: OneWire = False,
     ) -> None:
         check_plan_fits(plan, frame)
@@ -82,6 +84,7 @@ class downlink_precoder(PairingBlock):
             k: checks.level(k, value) for k, value in given.items() if value is not None
         }
         self._frame, self._method, self._shape = frame, method, frame.shape(n_antennas)
+        self._workers = checked_workers(workers)
         self._lag = checks.integer("lag", lag, 0, MAX_LAG)
         self._n_users, self._n_symbols = n_users, frame.n_downlink_data * frame.n_carriers
         self._n_streams = n_users if self.has_data_inputs else 0
@@ -177,22 +180,6 @@ class downlink_precoder(PairingBlock):
     def _out_of_data(self) -> bool:
         return all(feed.ended for feed in self.feeds)
 
-    def _precode(
-        self, first: int, h: np.ndarray, symbols: np.ndarray, options: dict[str, Any]
-    ) -> np.ndarray:
-        """Zero forcing is regularised in the frames whose estimate lacks full rank."""
-        try:
-            return precode(h, symbols, self._plans.plan, self._method, **options)
-        except RankError:
-            if len(h) == 1:
-                report_findings(self, [Finding("rank_deficient", frame_index=first, n_frames=1)])
-                return precode(h, symbols, self._plans.plan, "rzf", **options)
-        frames = []
-        for f in range(len(h)):
-            own = {k: v[f : f + 1] if k == "error_var" else v for k, v in options.items()}
-            frames.append(self._precode(first + f, h[f : f + 1], symbols[f : f + 1], own))
-        return np.concatenate(frames)
-
     def _frames(
         self, first: int, data: np.ndarray, h: np.ndarray, error_var: np.ndarray | None = None
     ) -> np.ndarray:
@@ -201,13 +188,17 @@ class downlink_precoder(PairingBlock):
         if error_var is not None:
             options["error_var"] = error_var.reshape(*batch, -1)
         channel, symbols = h.reshape(*batch, *h.shape[-2:]), with_training(frame, data)
-        sent = self._precode(first, channel, symbols, options)
-        spoilt = ~np.isfinite(sent).all(axis=(1, 2, 3))
+        with using_workers(self._workers):
+            found = precode_frames(channel, symbols, self._plans.plan, self._method, **options)
+            report_findings(self, runs_of("rank_deficient", first, found.deficient))
+            frames = downlink_frames(frame, found.sent, found.gains)
+        # A NaN on any subcarrier reaches every sample of its OFDM symbol.
+        some = frames[..., frame.downlink_start : frame.downlink_end : frame.symbol_samples]
+        spoilt = ~np.isfinite(some).all(axis=(1, 2))
         if spoilt.any():
-            sent[spoilt] = 0  # a converter would turn a NaN into anything
+            frames[spoilt] = 0  # a converter would turn a NaN into anything
             where = {"frame_index": first + int(spoilt.argmax()), "count": int(spoilt.sum())}
             self.report("non_finite", "warning", "sent silence for frames with a NaN", **where)
-        frames = downlink_frames(frame, sent)
         if frame.beacon:
             amplitude = min(options["total_power"], options.get("antenna_power", np.inf)) ** 0.5
             beacons = amplitude * BEACON.samples(first, len(h))
