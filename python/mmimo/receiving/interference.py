@@ -114,6 +114,9 @@ def cancel_residual(
             gain = np.sqrt(min(rest, expected) / max(powers[0], expected))
             trial = whitening.suppressing(band, directions[:, 0], gain)
             refit, rest = attempt(trial)
+            # With the decisions right, the residual is down to the noise in every direction.
+            if np.mean(abs(trial.in_band(band, left)) ** 2) < LEAST_EXCESS * expected:
+                break
         if rest * LEAST_GAIN > level:
             break
         whitening, found, level, samples = trial, refit, rest, left

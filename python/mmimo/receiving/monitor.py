@@ -22,8 +22,9 @@ from mmimo.receiving.whitening import MAX_BANDS, Whitening, carrier_bands
 FLAT_INTERVAL, OFDM_INTERVAL = 64, 16
 # A check costs as much as many flat frames, so after a long time without change they are rarer.
 CALM_CHECKS, CALM_STRETCH = 32, 4
-# Closer looks that find nothing new become rarer, down to one in so many checks.
-RAREST_LOOK, RAREST_LOOK_WHILE_CANCELLING = 32, 4
+# Closer looks that find nothing new become rarer, down to one in so many checks. Only a look
+# ends a null or takes a port back, so on flat frames, where it is cheap, they then stay frequent.
+RAREST_LOOK, RAREST_FLAT_LOOK = 32, 4
 PORT_HISTORY_FRAMES = 256
 # A closer look is due at 1.8 dB more noise than expected, or with a port 4 dB over the median.
 DOUBTFUL_EXCESS, DOUBTFUL_PORT = 1.5, 2.5
@@ -250,7 +251,8 @@ class Monitor:
         news = {f[:2] for f in diagnosis.findings} != {f[:2] for f in self._diagnosed}
         self._diagnosed, self._floor = diagnosis.findings, diagnosis.noise
         self._cleaned = diagnosis.excess
-        rarest = RAREST_LOOK if self.whitening is None else RAREST_LOOK_WHILE_CANCELLING
+        cheap = self.whitening is not None and self._frame.fft_size is None
+        rarest = RAREST_FLAT_LOOK if cheap else RAREST_LOOK
         self._look_interval = 1 if news else min(2 * self._look_interval, rarest)
         self._until_look = self._look_interval - 1
         self._look_due = not self._until_look
