@@ -83,6 +83,11 @@ def test_a_fade_near_the_noise_is_not_taken_for_silence():
     assert not air.receive().findings
 
 
+def test_one_user_with_a_frequency_offset_is_named():
+    got = uplink("flat", 40, turns=[0, 0, 0.3, 0, 0, 0]).receive(constellation="qpsk")
+    assert [(finding.event, finding.user) for finding in got.findings] == [("poor_fit", 2)]
+
+
 def test_a_step_of_the_gain_is_named_once():
     assert named(link("flat").receive("gain", "auto")) == [("level",)]
 

@@ -133,8 +133,10 @@ class Diagnosis:
             expected = snapshot.noise[snapshot.bands == band].mean()
             scale = max(level, (self.noise or 0) / expected)
             found = cancel_residual(snapshot, band, self.whitening, bits, scale)
-            excesses.append(found.after / expected)
-            if found.samples is None:
+            # With few pilots the estimate's error is most of the residual, and fades as users do.
+            ordinary = not found.cured and found.before < RESIDUAL_EXCESS * scale * expected
+            excesses.append((found.before if ordinary else found.after) / expected)
+            if found.samples is None or ordinary:
                 continue
             self._evidence.append((band, found.samples))
             heard, self.whitening = self.whitening.in_band(band, found.samples), found.whitening

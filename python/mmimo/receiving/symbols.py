@@ -31,6 +31,7 @@ class SymbolStage:
     def __init__(self, frame: FrameFormat, constellation: str | None, track_phase: bool) -> None:
         self.bits = None if constellation is None else bits_per_symbol(constellation)
         self.track_phase = checks.flag("track_phase", track_phase)
+        self._lost_sinr = LOST_SINR[self.bits or 2]
         self._lead = (frame.n_pilots + 1) / 2
         self.straightens = False
         self.reset()
@@ -68,7 +69,7 @@ class SymbolStage:
         if self.bits:
             sinr, other = self._measure(first, symbols, sinr, self.bits)
         hoped, got = _typical(promised), _typical(sinr)
-        floor = LOST_SINR.get(self.bits or 2, np.inf)
+        floor = self._lost_sinr
         lost = (got * SHORTFALL < hoped) & (got < floor)
         lost |= (got * LARGE_SHORTFALL < hoped) & (got < floor * LARGE_SHORTFALL / SHORTFALL)
         lost |= turned & (hoped > 10 * floor)
@@ -113,7 +114,9 @@ class SymbolStage:
             if 2 * len(users) > plan.active.sum():
                 return [*findings, Finding("poor_fit", excess_db=decibels(np.median(gaps)))]
             for user, gap in zip(users.tolist(), gaps, strict=True):
-                findings.append(Finding("poor_fit", user=user, excess_db=decibels(gap)))
+                # One user of which little was expected, as on a shared pilot, is no fault.
+                if np.median((shortfall * sinr)[lost[:, user] > 0, user]) > 4 * self._lost_sinr:
+                    findings.append(Finding("poor_fit", user=user, excess_db=decibels(gap)))
         return findings
 
 
