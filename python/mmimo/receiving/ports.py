@@ -71,7 +71,10 @@ class PortCheck:
         # Errors of the estimate grow with a port's power, and a strong port is no fault.
         ratios = misfit / max(usual, self._noise.mean() / 100)
         ratios /= np.maximum(self._own_power(symbols) / np.median(self._power[kept]), 1)
-        faults = {}
+        # With fewer pilots than users the others' misfit may by chance be far under what is due.
+        plan, faults = self._plan, {}
+        short = not plan.wideband and plan.active.sum() > plan.n_pilots
+        leaked = short * (self._noise.mean() - plan.noise_var) / 2
         control = int(worst)  # the worst port that is kept
         for port in np.flatnonzero(self._usable & ~kept).tolist():
             fits = doubt >= 0 and misfit[port] <= SUSPECT * usual + doubt * self._power[port]
@@ -81,7 +84,11 @@ class PortCheck:
                 cause = known.get(port, "noisy_port")
                 if cause == "noisy_port" and misfit[port] > NOT_NOISE * heard[port]:
                     cause = self._cause(port, control, symbols)
-                if port in known or cause != "noisy_port" or ratios[port] > FAULTY:
+                if (
+                    port in known
+                    or cause != "noisy_port"
+                    or (ratios[port] > FAULTY and misfit[port] > FAULTY * leaked)
+                ):
                     faults[port] = cause, float(ratios[port])
         return faults
 
