@@ -8,6 +8,7 @@ import ast
 import logging
 import pickle
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,13 @@ else:
     seen = {"settings": source.settings}
     top.msg_connect(source, "status", blocks.message_debug(), "store")
 
+
+def clock():
+    seconds = sink.get_time_now().get_real_secs()
+    seen.setdefault("clock_delay", time.monotonic() - started)
+    return seconds
+
+
 stores = [blocks.vector_sink_c() for _ in range(options["n_antennas"])]
 for port, store in enumerate(stores):
     top.connect((source, port), blocks.head(gr.sizeof_gr_complex, 1000), store)
@@ -55,13 +63,14 @@ if options.get("n_transmit"):
         n_frames=3,
         burst=True,
         sample_rate=rate,
-        clock=lambda: sink.get_time_now().get_real_secs(),
+        clock=clock,
     )
     top.msg_connect(sink, "async_msgs", beacon, "async_msgs")
     top.connect(beacon, (sink, 0))
     for port in range(1, options["n_transmit"]):
         untagged = blocks.tag_gate(gr.sizeof_gr_complex)
         top.connect(beacon, blocks.multiply_const_cc(port + 1), untagged, (sink, port))
+started = time.monotonic()
 mmimo.run(top, timeout=50)
 
 seen["samples"] = np.array([store.data() for store in stores])

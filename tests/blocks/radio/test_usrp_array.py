@@ -64,6 +64,7 @@ def test_two_radios_that_forget_their_tuning_work_as_one(run):
     for board in (0, 1):
         assert radio.events(board)["pulse"] == 1_700_000_001 * 10**9  # the GPSDO's, with its fix
         assert radio.events(board)["start"] == (SECOND + 1) * 10**9
+    assert seen["clock_delay"] > 0.77  # the senders wait until 0.1 s before that start
     read = [(s.direction, s.port, s.antenna, s.frequency, s.gain_db) for s in seen["settings"]]
     assert read == [
         *(("rx", port, "TX/RX", 3.5e9, 60) for port in range(4)),

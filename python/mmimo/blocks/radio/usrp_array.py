@@ -22,6 +22,8 @@ from mmimo.core.limits import MAX_ANTENNAS
 from mmimo.frame import FrameFormat
 from mmimo.link import Calibration
 
+LONGEST_START_SECONDS = 2.0
+
 log = logging.getLogger("mmimo")
 
 
@@ -108,6 +110,7 @@ class usrp_array(Hierarchy):
         self.set_tx_gain(tx_gain)
         for setting in self.settings:
             log.info("usrp_array: %s", setting)
+        self._starter = StreamStarter(self._sources)
         self._connect_sources(rate if keep_rate else None)
         self._connect_sinks(n_transmit)
         self.message_port_register_hier_out("async_msgs")
@@ -120,7 +123,12 @@ class usrp_array(Hierarchy):
         return read_settings(self._sources) + read_settings(self._sinks)
 
     def get_time_now(self) -> Any:
-        """The radios' time as a ``uhd.time_spec``, as gr-uhd's blocks give it."""
+        """The radios' time as a ``uhd.time_spec``, as gr-uhd's blocks give it.
+
+        Just after the flowgraph's start it waits for the receivers' whole second, up to 1.2 s. A
+        beacon of N frames that goes by this clock then serves the first N that are received.
+        """
+        self._starter.ready.wait(LONGEST_START_SECONDS)
         return self._per_device[0].get_time_now(0)
 
     def clock(self) -> float:
@@ -216,7 +224,7 @@ class usrp_array(Hierarchy):
                 self.connect((last, channel), (array, port))
                 port += 1
         if self._sources:
-            self.connect(StreamStarter(self._sources), blocks.null_sink(gr.sizeof_gr_complex))
+            self.connect(self._starter, blocks.null_sink(gr.sizeof_gr_complex))
 
     def _connect_sinks(self, n_transmit: int) -> None:
         port = 0
