@@ -5,6 +5,7 @@ import pytest
 
 import mmimo
 from arriving import Arriving
+from helpers import gaussian
 from mmimo.waveform.arrival import find_arrivals
 from mmimo.waveform.excerpts import ExcerptLayout
 
@@ -85,3 +86,14 @@ def test_echoes_and_faulty_antennas_do_not_mislead():
     paths = [{d: 0, d + 2.5: -6, d + 20: -12} for d in (4, 4, 100, 9)]
     found = measure(design(OFDM, False), OFDM, paths, spoil)
     assert [a.delay for a in found] == pytest.approx([4, 4, 100, 9], abs=0.5)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_data_that_repeats_in_every_frame_is_not_taken_for_late_pilots(seed):
+    plan = mmimo.design_pilots([1, 0.25, 0.06], 3, 1e-3)
+    frame, rng = mmimo.FrameFormat(3, 400), np.random.default_rng(seed)
+    layout, one = ExcerptLayout(plan, frame), Arriving(plan, frame, 4, [0] * 3, 1, seed=seed).clean
+    air = np.tile(one, layout.n_measured + 2)
+    air += 0.1 * gaussian(rng, *air.shape)
+    samples = np.hstack([air[:, begin:end] for begin, end in layout.pieces(frame.n_samples)])
+    assert not any(a.outside for a in find_arrivals(plan, layout, 1, samples, [0, 1, 2]))

@@ -216,7 +216,8 @@ class _Search:
             if places == before:
                 break
 
-        found = {}
+        found: dict[int, float] = {}
+        doubted: dict[int, float | None] = {}
         for user, place in places.items():
             profile = profiles[user]
             if profile[place] <= limits[user][place]:  # users with one code cancel each other
@@ -225,19 +226,30 @@ class _Search:
                     continue
             if self._usable[place]:
                 found[user] = self._refined(profile, place)
-                continue
-            # Is it in place after all? Where its phase jumps, hops do not tell the frames apart.
-            left = _profile(self._correlators[user].correlate(self._rest))
-            least_left = OUTLASTS * profile[place]
-            frames_away = (np.arange(len(floor)) - place) % self._layout.frame.n_samples == 0
-            if (there := self._usable & (left > limits[user])).any():
-                found[user] = self._refined(left, _peak(left, there))
-            elif (there := self._usable & frames_away & (raw[user] > least_left)).any():
-                found[user] = self._refined(raw[user], _peak(raw[user], there))
-            # Data that repeats looks like pilots at many delays, and leaves more of the kind.
-            elif not (self._usable[common] and (left > np.maximum(limits[user], least_left)).any()):
-                found[user] = self._refined(profile, place)
-        return found
+            else:
+                doubted[user] = self._doubt(user, raw[user], profile, place, limits[user])
+        # Without OFDM nothing but repetition tells pilots from data, be it any user's.
+        if self._layout.frame.fft_size is None and None in doubted.values():
+            return found | {user: 0.0 for user, delay in doubted.items() if delay == 0}
+        return found | {user: delay for user, delay in doubted.items() if delay is not None}
+
+    def _doubt(
+        self, user: int, raw: np.ndarray, profile: np.ndarray, place: int, limit: np.ndarray
+    ) -> float | None:
+        """The delay of a user that seems to be outside the prefix; None if that cannot be told."""
+        left = _profile(self._correlators[user].correlate(self._rest))
+        least = OUTLASTS * profile[place]
+        if (there := self._usable & (left > limit)).any():
+            return self._refined(left, _peak(left, there))
+        # Where its phase jumps, hops do not tell the frames apart.
+        frames_away = (np.arange(len(raw)) - place) % self._layout.frame.n_samples == 0
+        if (there := self._usable & frames_away & (raw > least)).any():
+            return self._refined(raw, _peak(raw, there))
+        # Data that repeats looks like pilots at many delays, and leaves more of the kind.
+        apart = abs(np.arange(len(raw)) - place) > 2 * self._layout.frame.cp_len
+        if (apart & (left > np.maximum(limit, least))).any():
+            return None
+        return self._refined(profile, place)
 
     def _is_plain(self, profile: np.ndarray, place: int, floor: np.ndarray) -> bool:
         """Whether a peak is usable, and too far over all others to be another user's."""
