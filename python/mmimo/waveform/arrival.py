@@ -20,7 +20,7 @@ from mmimo.waveform.excerpts import ExcerptLayout, Known
 FALSE_ALARMS = 1e-7  # for one user at one delay
 # At the others' delay a user is expected, and a peak of this much over the floor will do.
 EXPECTED_PEAK = 2.5
-# Another delay must explain this much more. Shifts that do not hop differ only at a symbol's ends.
+# Another delay must explain this much more. Users that share a code and do not hop differ little.
 CLEARLY_MORE, CLEARLY_MORE_WITHOUT_HOPS = 1.1, 2.0
 # Cancelling is not exact. A peak counts only if this share of it outlasts the others' cancelling.
 OUTLASTS = 0.25
@@ -162,11 +162,11 @@ class _Search:
         self._usable = (self._delays >= earliest) & (self._delays <= latest)
         # One user's paths lie this near its strongest, and nearer than another user's shift.
         self._spread, self._clearly_more = frame.cp_len, CLEARLY_MORE
+        per_code = -(-int(plan.active.sum()) // plan.n_pilots)
         if plan.wideband:
-            per_code = -(-int(plan.active.sum()) // plan.n_pilots)
             self._spread = min(frame.cp_len, (frame.fft_size or 0) // (2 * per_code))
-            if per_code > 1 and not plan.hopping:
-                self._clearly_more = CLEARLY_MORE_WITHOUT_HOPS
+        if per_code > 1 and not plan.hopping:
+            self._clearly_more = CLEARLY_MORE_WITHOUT_HOPS
         self._threshold = _threshold(len(excerpts))
         self._fits: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if frame.preamble:
@@ -247,7 +247,8 @@ class _Search:
             return self._refined(raw, _peak(raw, there))
         # Data that repeats looks like pilots at many delays, and leaves more of the kind.
         apart = abs(np.arange(len(raw)) - place) > 2 * self._layout.frame.cp_len
-        if (apart & (left > np.maximum(limit, least))).any():
+        repeats = (apart & (left > np.maximum(limit, least))).any()
+        if repeats and not self._layout.tells_frames_apart:
             return None
         return self._refined(profile, place)
 

@@ -51,7 +51,8 @@ class ExcerptLayout:
         if plan.hopping and (shares_codes or period <= REACH * 4 // 3):
             room = MOST_SAMPLES // min(period, frame.uplink_start + 2 * self.late)
             self.n_frames = max(self.n_frames, min(HOPS_TO_TELL, room))
-        if not (plan.hopping and self.n_frames >= HOPS_TO_TELL):
+        self.tells_frames_apart = plan.hopping and self.n_frames >= HOPS_TO_TELL
+        if not self.tells_frames_apart:
             self.early = min(self.early, period // 4)
             self.late = min(self.late, period - 1 - self.early)
         self._piece = self.early + frame.uplink_start + self.late
