@@ -15,7 +15,7 @@ OLD, NEW = (mmimo.design_pilots([1, gain], 2, 0.01) for gain in (1, 0.1))
 def test_a_plan_starts_beyond_where_the_users_are_now(second_answers):
     block = MagicMock()
     announcer = Announcer(block, OLD, lead=100, repeat=10_000, patience=2000)
-    receive = block.listen.call_args.args[1]
+    receive = dict(call.args for call in block.listen.call_args_list)["ack"]
 
     def answer(user, next_frame):
         receive(to_message(user=user, plan_id=OLD.id, start_frame=0, next_frame=next_frame))
