@@ -41,7 +41,9 @@ def test_six_users_with_their_own_schemes_multipath_and_offsets(n_pilots, n_upli
 @pytest.mark.parametrize("n_uplink", [1, 24, 200])
 def test_small_flat_frames_carry_long_packets(n_uplink):
     plan, frame = mmimo.design_pilots([1, 0.5], 2, 0.01), mmimo.FrameFormat(2, n_uplink)
-    link = Uplink(plan, frame, 8, ["qpsk-1/2", "16qam-3/4"], estimator="lmmse")
+    link = Uplink(
+        plan, frame, 8, ["qpsk-1/2", "16qam-3/4"], estimator="lmmse", constellation="qpsk"
+    )
     sent = [random_packets(0, 4, 20), [b"x", bytes(range(250)) * 36 * (n_uplink > 1) + b"!"]]
     link.post(sent)
     link.run_to_the_end()

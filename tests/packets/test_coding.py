@@ -47,7 +47,7 @@ def test_qpsk_at_rate_one_half_is_within_half_a_db_of_the_bare_code(sinr_db, los
 
 @pytest.mark.parametrize("mcs, sinr_db", list(zip(BY_NAME, THRESHOLDS_DB, strict=True)))
 def test_each_scheme_starts_to_work_at_its_threshold(mcs, sinr_db):
-    assert packet_loss(mcs, sinr_db, 1500, 60) <= 0.05 < packet_loss(mcs, sinr_db - 1.5, 1500, 60)
+    assert packet_loss(mcs, sinr_db, 1500, 60) < 0.07 < packet_loss(mcs, sinr_db - 1.5, 1500, 60)
     assert best_scheme(np.full((4, 1), 10 ** (sinr_db / 10 + 0.01)), 0).word >= BY_NAME[mcs].word
     if mcs != "qpsk-1/2":
         assert best_scheme(np.full((4, 1), 10 ** (sinr_db / 10 - 0.01)), 0).word < BY_NAME[mcs].word

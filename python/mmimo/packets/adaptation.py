@@ -10,7 +10,7 @@ from mmimo.link.constellations import CONSTELLATIONS, axis_levels
 from mmimo.packets.schemes import IDLE, SCHEMES, Scheme
 
 # For each scheme, the SINR at which 1 % of packets of 1,500 bytes are lost in plain noise.
-THRESHOLDS_DB = (4.4, 6.1, 7.4, 10.7, 12.2, 13.8, 15.7, 18.0, 19.5)
+THRESHOLDS_DB = (4.5, 6.2, 7.1, 10.7, 12.4, 13.7, 15.9, 18.2, 19.4)
 # For what the measurement misses. Losses raise it, and intact packets let it sink back: it settles
 # where one packet in RISE_DB / SINK_DB = 50 is lost.
 MARGIN_DB, MAX_MARGIN_DB = 0.5, 10.0

@@ -12,7 +12,10 @@ from mmimo.blocks.base.wires import OneWire, shares_wire
 from mmimo.blocks.receive.packet_decoder import packet_decoder
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
+from mmimo.core import checks
+from mmimo.estimation.registry import ESTIMATORS
 from mmimo.frame import FrameFormat
+from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.packets.codec import Codec
 from mmimo.packets.superframe import MIN_SYMBOLS
 from mmimo.plan import PilotPlan
@@ -36,7 +39,7 @@ class packet_receiver(Hierarchy):
         save_to: also writes each user's packets to a file, such as "received_{user}.bin".
         codec: the senders' code, if it is not the usual one.
         workers: threads, which share the users' decoding too. None takes the usable cores.
-        options: those of ``uplink_receiver``.
+        options: those of ``uplink_receiver``. Only "data_aided" needs a ``constellation``.
 
     Attributes:
         links: for each user ``n_packets``, ``n_bytes`` and ``n_lost``.
@@ -58,6 +61,10 @@ class packet_receiver(Hierarchy):
         **options: Any,
     ) -> None:
         options["one_wire"] = "antennas" if shares_wire(one_wire, "antennas") else False
+        if options.get("constellation") is not None:
+            checks.choice("constellation", options["constellation"], CONSTELLATIONS)
+            if not ESTIMATORS[checks.choice("estimator", estimator, ESTIMATORS)].uses_data:
+                del options["constellation"]  # the headers name it, and idle frames have their own
         options["track_phase"] = track_phase and _pilots_leak(plan, frame)
         receiver = uplink_receiver(
             plan, frame, n_antennas, estimator, detector, workers=workers, **options
