@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
+from mmimo.blocks.simulate.patient_reader import PatientReader
 from mmimo.blocks.streams.frame_ports import channel_port
 from mmimo.blocks.streams.frame_sender import FrameSender
 from mmimo.blocks.streams.frames import FrameReader
@@ -64,7 +65,7 @@ class downlink_channel(FrameSender):
         # A larger buffer for the wire would be as many items larger for H.
         pieces = self.input_wiring.has_lanes
         sent = SampleReader(self.gateway, range(n_inputs - 1), self._length, span, in_pieces=pieces)
-        return [sent, FrameReader(self.gateway, n_inputs - 1)]
+        return [sent, PatientReader(self.gateway, n_inputs - 1)]
 
     def make_frames(
         self, first: int, inputs: list[np.ndarray], extras: list[np.ndarray]

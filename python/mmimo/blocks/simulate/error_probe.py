@@ -3,8 +3,10 @@
 import numpy as np
 
 from mmimo.blocks.base.buffers import Port
+from mmimo.blocks.simulate.patient_reader import PatientReader
 from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frame_ports import channel_port, variance_port
+from mmimo.blocks.streams.frames import FrameReader
 from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.core import checks
 from mmimo.core.kernel import native
@@ -80,6 +82,9 @@ class error_probe(FrameBlock):
             return np.nan
         variance = self._moments[1] / self.frames - self.wsmse**2
         return float(np.sqrt(max(variance, 0.0) / (self.frames - 1)))
+
+    def make_readers(self, n_inputs: int) -> list[FrameReader]:
+        return [PatientReader(self.gateway, port) for port in range(n_inputs)]
 
     def begin(self) -> None:
         super().begin()
