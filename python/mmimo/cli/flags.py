@@ -5,7 +5,9 @@ import re
 
 # Arguments of the library whose flags are spelt otherwise, beyond a missing "n_".
 SPELLINGS = {"powers": "power", "target": "target_error"}
-_ARGUMENT = re.compile(r"(?:^|[,:] |has |but |at )(\w+)(?:\[\d+\])? (?:is|are|has|names|needs|=) ")
+_ARGUMENT = re.compile(
+    r"(?:^|[,:] |has |but |at |'s )(\w+)(?:\[\d+\])? (?:is|are|has|names|needs|=) "
+)
 
 
 def with_flag(text: str, parser: argparse.ArgumentParser, arguments: argparse.Namespace) -> str:
