@@ -1,5 +1,8 @@
 #include "mmimo/peak.h"
 
+#include "mmimo/aligned.h"
+#include "mmimo/fft.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "peak.cc"
 #include <hwy/foreach_target.h>
@@ -39,6 +42,15 @@ namespace mmimo {
 HWY_EXPORT(SpinFmas);
 
 double spin_fmas(std::size_t rounds) { return HWY_DYNAMIC_DISPATCH(SpinFmas)(rounds); }
+
+void spin_ffts(std::size_t size, std::size_t count) {
+    const Fft<float> fft(size, FftDirection::kForward);
+    const AlignedVector<std::complex<float>> in(size, 1);
+    AlignedVector<std::complex<float>> out(size);
+    for (std::size_t i = 0; i < count; ++i) {
+        fft(in.data(), out.data());
+    }
+}
 
 }  // namespace mmimo
 #endif

@@ -6,6 +6,7 @@
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
+#include <ctime>
 #include <exception>
 #include <mutex>
 #include <system_error>
@@ -22,6 +23,14 @@ using std::size_t;
 constexpr std::chrono::seconds kIdleLife{1};
 
 thread_local size_t own_workers = 1;
+thread_local bool times_shared_work = false;
+thread_local double shared_seconds = 0;
+
+double thread_seconds() {
+    timespec time{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+    return static_cast<double>(time.tv_sec) + 1e-9 * static_cast<double>(time.tv_nsec);
+}
 
 /// One call of parallel_for. It lives on the caller's stack.
 struct Job {
@@ -126,16 +135,27 @@ size_t workers() { return own_workers; }
 
 void set_workers(size_t count) { own_workers = std::max<size_t>(count, 1); }
 
+double time_shared_work(bool on) {
+    times_shared_work = on;
+    return std::exchange(shared_seconds, 0);
+}
+
 void parallel_for(size_t count, const std::function<void(size_t)>& body) {
     const size_t threads = std::min(own_workers, count);
     Job job(count, body, threads > 1 ? threads - 1 : 0);
     const size_t allowed = std::exchange(own_workers, 1);
+    const bool timed = count > 1 && std::exchange(times_shared_work, false);
+    const double start = timed ? thread_seconds() : 0;
     if (threads > 1) {
         pool->run(job);
     } else {
         job.work();
     }
     own_workers = allowed;
+    if (timed) {
+        shared_seconds += thread_seconds() - start;
+        times_shared_work = true;
+    }
     if (job.failure) {
         std::rethrow_exception(job.failure);
     }

@@ -8,4 +8,7 @@ namespace mmimo {
 /// for the other kernels. Returns the number of floating-point operations.
 double spin_fmas(std::size_t rounds);
 
+/// Does nothing but `count` FFTs of the same samples, as the yardstick for an OFDM receiver.
+void spin_ffts(std::size_t size, std::size_t count);
+
 }  // namespace mmimo

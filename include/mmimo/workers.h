@@ -29,4 +29,8 @@ void parallel_ranges(std::size_t count, std::size_t grain,
 /// The grain for items of `cost` complex multiply-adds. It is about 20 microseconds of them.
 constexpr std::size_t items_for(std::size_t cost) { return 1 + 200'000 / (cost + 1); }
 
+/// For the benchmark: starts or stops summing the calling thread's CPU time within parallel_for,
+/// where that has several items. Returns the seconds since the last call.
+double time_shared_work(bool on);
+
 }  // namespace mmimo

@@ -14,6 +14,9 @@ PYBIND11_MODULE(_kernel, module) {
     module.def("simd_path", &mmimo::simd_path);
     module.def("use_simd_path", &mmimo::use_simd_path);
     module.def("spin_fmas", &mmimo::spin_fmas);
+    module.def("spin_ffts", &mmimo::spin_ffts,
+               pybind11::call_guard<pybind11::gil_scoped_release>());
+    module.def("time_shared_work", &mmimo::time_shared_work);
     module.def("workers", &mmimo::workers);
     module.def("set_workers", &mmimo::set_workers);
     bindings::bind_carriers(module);

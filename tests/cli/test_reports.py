@@ -10,7 +10,10 @@ import pytest
 from helpers import command
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.cli import main
+from mmimo.studies.bench import wideband
 from mmimo.studies.bench.measuring import DisagreementError, require_same
+from mmimo.studies.bench.report import PRINTERS
+from mmimo.studies.bench.wide_scene import WideScene
 
 
 def json_of(*words):
@@ -74,3 +77,17 @@ def test_the_soak_fails_if_the_receiver_keeps_a_fault_to_itself(monkeypatch, cap
     monkeypatch.setattr("logging.Logger.setLevel", lambda *_: None)
     assert main(["soak", "--frames", "6000", "--restarts", "0", "--estimator", "lmmse"]) == 1
     assert "FAILED" in capsys.readouterr().out
+
+
+def test_the_benchmark_of_the_20_mhz_frame_runs_and_loses_nothing_to_numpy():
+    scene = WideScene(8, 4, 3)
+    for result in wideband.measure_wideband(scene, 0.02):
+        stages, flowgraph = result["stages"], result["flowgraph"]
+        assert 0 < stages["serial_share"] < 1 and 0 < flowgraph["busiest_share"] <= 1
+        assert flowgraph["over_fft_floor"] > 1 and stages["detection_seconds"] > 0
+    losses = list(wideband.measure_losses(scene, 0.02))
+    for row in losses:
+        assert abs(row["lost_to_every_subcarrier_db"]) < 0.01 < row["held_detector_would_lose_db"]
+        assert 0 < row["lost_to_true_channel_db"] < 1
+    PRINTERS["wideband"]([result])
+    PRINTERS["losses"](losses)

@@ -17,27 +17,19 @@ from mmimo.studies.bench.measuring import machine
 from mmimo.studies.bench.packets import measure_packets
 from mmimo.studies.bench.report import PRINTERS
 from mmimo.studies.bench.scene import PAPER_FRAME, Scene
+from mmimo.studies.bench.wide_scene import WideScene
 from mmimo.studies.output import print_json
 
-PARTS = (
-    "calls",
-    "streams",
-    "sustained",
-    "latency",
-    "ofdm",
-    "growth",
-    "memory",
-    "packets",
-    "simulator",
-)
+PARTS = tuple(PRINTERS)
 SIZES = ("antennas", "users", "pilots", "uplink", "estimator")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "All parts take about two minutes. Run nothing else meanwhile."
+    parser.epilog = "All parts take about eight minutes. Run nothing else meanwhile."
     add = parser.add_argument
     add("--only", nargs="+", choices=PARTS, metavar="PART", help=", ".join(PARTS))
     add("--seconds", type=float, default=1.0, metavar="S", help="for each measurement (1)")
+    add("--channel", metavar="FILE", help="paths for the 20 MHz frame (the clustered model)")
     add("--json", action="store_true", help="print the results as JSON")
     add = parser.add_argument_group(
         "your own sizes; then only their sample rate is measured"
@@ -61,6 +53,9 @@ def run(arguments: argparse.Namespace) -> None:
         ),
         ESTIMATORS[estimator].needs_hopping,
     )
+    wide = WideScene(channel_file=arguments.channel)
+    if arguments.channel is not None:
+        _ = wide.fading  # a bad file is refused before anything is measured
     logging.getLogger("mmimo").setLevel(logging.ERROR)  # one row runs on silence
     results = {"machine": machine()}
     if results["machine"]["blas"] == "unknown":
@@ -69,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
         print("{cpu}, {cores} cores, {simd}; NumPy {numpy} on {blas}".format(**results["machine"]))
     for part in arguments.only or (["sustained"] if sizes else PARTS):
         with threadpool_limits(1):
-            results[part] = _measure(part, scene, estimator, seconds)
+            results[part] = _measure(part, scene, wide, estimator, seconds)
         if not arguments.json:
             print()
             PRINTERS[part](results[part])
@@ -78,18 +73,23 @@ def run(arguments: argparse.Namespace) -> None:
         print_json(results)
 
 
-def _measure(part: str, scene: Scene, estimator: str, seconds: float) -> Any:
+def _measure(part: str, scene: Scene, wide: WideScene, estimator: str, seconds: float) -> Any:
     if part == "calls":
         return {"rows": list(measure_calls(seconds)), "largest_design_seconds": largest_design()}
     if part == "packets":
         return list(measure_packets(seconds))
-    from mmimo.studies.bench import streams
+    from mmimo.studies.bench import hosts, in_memory, streams, wideband
 
     measures: dict[str, Callable[[], Any]] = {
         "streams": lambda: {"rows": list(streams.measure_streams(seconds))},
         "sustained": lambda: streams.sustained(scene, estimator, 2 * seconds),
         "latency": lambda: list(streams.measure_latency(seconds)),
         "ofdm": lambda: streams.measure_ofdm(seconds),
+        "wideband": lambda: list(wideband.measure_wideband(wide, seconds)),
+        "losses": lambda: list(wideband.measure_losses(wide, seconds)),
+        "realtime": lambda: wideband.measure_real_time(wide, seconds),
+        "scaling": lambda: list(in_memory.measure_scaling(seconds)),
+        "hosts": lambda: hosts.measure_hosts(wide, seconds),
         "growth": lambda: list(streams.measure_growth(seconds)),
         "memory": lambda: {"megabytes": streams.measure_memory(seconds)},
         "simulator": lambda: streams.measure_simulator(int(20_000 * min(seconds, 1))),

@@ -1,5 +1,6 @@
 """Sources, sinks and baselines for the benchmark."""
 
+import threading
 import time
 from typing import Any
 
@@ -26,7 +27,7 @@ class LoopSource(Block):
 
     def begin(self) -> None:
         self._writer = SampleWriter(self.gateway, self._frames.shape[1])
-        self._made = 0
+        self._made, self.thread_id = 0, threading.get_native_id()
 
     def next_piece(self) -> np.ndarray:
         return self._frames
@@ -62,15 +63,23 @@ class PacedSource(LoopSource):
 
 
 class ArrivalSink(Block):
-    """Notes in ``times`` when each item comes."""
+    """Notes when items come."""
 
     def __init__(self, port: Port) -> None:
         super().__init__([port], [])
-        self.times: list[float] = []
+        self._times: list[float] = []
+        self._counts: list[int] = []
 
     def process(self, work: Work) -> None:
-        self.times += [time.perf_counter()] * work.available[0]
+        self._times.append(time.perf_counter())
+        self._counts.append(work.available[0])
         self.gateway.consume(0, work.available[0])
+
+    def times_of(self, items_per_frame: int) -> np.ndarray:
+        """When each frame's last item came."""
+        totals = np.cumsum(self._counts)
+        ends = np.arange(items_per_frame, totals[-1] + 1, items_per_frame)
+        return np.array(self._times)[np.searchsorted(totals, ends)]
 
 
 class NumpyBlock(gr.basic_block):

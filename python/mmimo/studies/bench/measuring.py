@@ -28,19 +28,30 @@ def require_same(what: str, ours: Any, baseline: Any, tolerance: float) -> None:
         raise DisagreementError(f"{what}: gr-mmimo and its baseline differ by {difference:.2g}")
 
 
-def interleaved(calls: Sequence[Callable[[], Any]], seconds: float) -> list[float]:
+def interleaved(
+    calls: Sequence[Callable[[], Any]],
+    seconds: float,
+    clock: Callable[[], float] = time.perf_counter,
+) -> list[float]:
     """The median seconds of each call. They take turns, so that a busy moment hits them alike."""
     samples: list[list[float]] = [[] for _ in calls]
     for _ in range(ROUNDS):
         for call, times in zip(calls, samples, strict=True):
-            deadline, end = time.perf_counter() + seconds / ROUNDS, 0.0
+            deadline, end = clock() + seconds / ROUNDS, 0.0
             call()
             while end < deadline:
-                start = time.perf_counter()
+                start = clock()
                 call()
-                end = time.perf_counter()
+                end = clock()
                 times.append(end - start)
     return [statistics.median(times) for times in samples]
+
+
+def fft_floor(scene: Any) -> float:
+    """The CPU seconds of as many FFTs as a frame of ``scene`` has, in the cache."""
+    frame, start = scene.frame, time.thread_time()
+    native.spin_ffts(frame.fft_size, scene.n_antennas * (frame.n_pilots + frame.n_uplink))
+    return time.thread_time() - start
 
 
 def row(work: str, ours: float, baseline: float, **more: Any) -> dict[str, Any]:

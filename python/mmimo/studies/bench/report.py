@@ -105,12 +105,116 @@ def _print_simulator(result: dict[str, Any]) -> None:
     )
 
 
+def _print_by_hopping(
+    results: list[dict[str, Any]], title: str, lines: Callable[[Any], Any]
+) -> None:
+    columns = [lines(result) for result in results]
+    names = ["hopping" if result["hopping"] else "no hopping" for result in results]
+    print_table([title, *names], [[name, *(c[name] for c in columns)] for name in columns[0]])
+
+
+def _wideband_lines(result: dict[str, Any]) -> dict[str, str]:
+    stages, flowgraph = result["stages"], result["flowgraph"]
+    floor, serial = stages["fft_floor_seconds"], stages["serial_share"]
+    lines = {"FFT floor": _time(floor)}
+    for name in ("demodulation", "estimation", "detection", "cpu"):
+        spent = stages[f"{name}_seconds"]
+        label = "all three, on one worker" if name == "cpu" else name
+        lines[label] = f"{_time(spent)}, {spent / floor:.1f} floors"
+    lines["serial share"] = f"{100 * serial:.1f} %"
+    for row in result["workers"][1:]:
+        lines[f"{row['workers']} workers against one"] = f"{row['speedup']:.2f}x"
+    lines["16 workers at best, by Amdahl's law"] = f"{1 / (serial + (1 - serial) / 16):.1f}x"
+    used = f"{_time(flowgraph['cpu_seconds'])}, {flowgraph['over_fft_floor']:.1f} floors"
+    return lines | {
+        "flowgraph: CPU of all threads": used,
+        "flowgraph: the busiest thread": f"{100 * flowgraph['busiest_share']:.0f} %",
+        "flowgraph: a frame every": _time(flowgraph["seconds"]),
+    }
+
+
+def _print_wideband(results: list[dict[str, Any]]) -> None:
+    _print_by_hopping(results, "a 20 MHz frame: 64 antennas, 16 users, auto", _wideband_lines)
+
+
+def _print_losses(results: list[dict[str, Any]]) -> None:
+    names = {
+        "sinr_db": "mean over the users",
+        "lost_to_every_subcarrier_db": "lost to NumPy's detector on every subcarrier",
+        "lost_to_true_channel_db": "lost to the true channel",
+        "held_detector_would_lose_db": "one detector for 16 subcarriers would lose",
+    }
+    _print_by_hopping(
+        results,
+        "SINR of the 20 MHz frame",
+        lambda result: {name: f"{round(result[key], 2) + 0:.2f} dB" for key, name in names.items()},
+    )
+
+
+def _print_real_time(result: dict[str, Any]) -> None:
+    for row in result["paced"]:
+        print(
+            "{antennas} antennas and {users} users, paced for {seconds:.0f} s at {rate:g} MS/s: "
+            "{lost_frames} of {frames} frames lost.".format(
+                **row, rate=row["samples_per_second"] / 1e6
+            )
+        )
+    delay = result["delay"]
+    print(
+        f"64 antennas and 16 users at half the rate that is sustained, a frame every "
+        f"{_time(delay['frame_seconds'])}:\nthe delay is {delay['median_frames']:.2f} frames in "
+        f"the median, and {delay['p99_frames']:.2f} at the 99th percentile."
+    )
+
+
+def _print_scaling(rows: list[dict[str, Any]]) -> None:
+    def cell(row: dict[str, Any], key: str, text: str) -> str:
+        return f"{text}, {row[key] / rows[0][key]:.1f}x"
+
+    print_table(
+        ["antennas", "OFDM symbols", "arithmetic", "CPU for a frame", "arrays"],
+        [
+            [
+                str(row["antennas"]),
+                str(row["symbols"]),
+                cell(row, "operations", f"{row['operations'] / 1e9:.2f} GFLOP"),
+                cell(row, "cpu_seconds", _time(row["cpu_seconds"])),
+                cell(row, "megabytes", f"{row['megabytes']:.0f} MB"),
+            ]
+            for row in rows
+        ],
+        0,
+    )
+
+
+def _print_hosts(result: dict[str, Any]) -> None:
+    host, fixed, each, floor = (
+        _time(result[key])
+        for key in (
+            "host_seconds",
+            "combiner_seconds",
+            "combiner_seconds_per_host",
+            "fft_floor_seconds",
+        )
+    )
+    print(
+        f"For a 20 MHz frame, a host of 64 antennas takes {host} of CPU and sends "
+        f"{result['record_bytes']} bytes;\nthe combiner takes {fixed}, and {each} for each host. "
+        f"The FFT floor is {floor}."
+    )
+
+
 PRINTERS: dict[str, Callable[[Any], None]] = {
     "calls": _print_rows,
     "streams": _print_rows,
     "sustained": _print_sustained,
     "latency": _print_latency,
     "ofdm": _print_ofdm,
+    "wideband": _print_wideband,
+    "losses": _print_losses,
+    "realtime": _print_real_time,
+    "scaling": _print_scaling,
+    "hosts": _print_hosts,
     "growth": _print_growth,
     "memory": _print_memory,
     "packets": _print_packets,

@@ -97,7 +97,7 @@ def measure_latency(seconds: float) -> Iterator[dict[str, Any]]:
         rig.connect(rig.outputs[0], sink)
         rig.discard(rig.outputs[1:])
         run(rig, timeout=LONGEST_RUN + count / PACE)
-        arrivals = np.array(sink.times[rig.items_per_frame - 1 :: rig.items_per_frame])
+        arrivals = sink.times_of(rig.items_per_frame)
         delays = (arrivals - source.started - np.arange(len(arrivals)) / PACE)[SETTLING_FRAMES:]
         median, p99, p999 = np.percentile(delays, [50, 99, 99.9])
         yield {

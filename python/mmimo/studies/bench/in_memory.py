@@ -1,0 +1,190 @@
+"""The 20 MHz receiver on frames in memory: its stages, its workers, its growth and its losses."""
+
+import time
+import tracemalloc
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mmimo.core.kernel import native
+from mmimo.core.threads import usable_cores, using_workers
+from mmimo.link.detection import detect
+from mmimo.receiving.detector import Received, Reception
+from mmimo.receiving.receiver import Receiver
+from mmimo.studies.bench.measuring import fft_floor
+from mmimo.studies.bench.wide_scene import WideScene
+from mmimo.waveform.delay_taps import dense
+from mmimo.waveform.noise import quiet_span
+from mmimo.waveform.ofdm import PortBuffers, carriers_last, demodulate_ports
+
+# From this age on, "auto" updates its model only once in 128 frames.
+SETTLING_FRAMES, MODEL_FRAMES = 640, 128
+SCORED_FROM, SCORED_FRAMES, SCORED_EVERY = 30, 60, 5
+WORKER_ROUNDS = 3
+# Agora holds one detector over so many subcarriers.
+HELD_CARRIERS = 16
+
+
+class Pipeline:
+    """What ``uplink_receiver`` does with a frame, without GNU Radio.
+
+    Attributes:
+        seconds: the calling thread's CPU time in each stage.
+        data: the last frame's, (1, S, M, T).
+    """
+
+    def __init__(self, scene: WideScene, detector: str | None = "mmse") -> None:
+        frame, n_antennas = scene.frame, scene.n_antennas
+        self.scene, self.n_frames = scene, 0
+        self.receiver = Receiver(scene.plan, frame, n_antennas, "auto", detector, **scene.options)
+        self.data = carriers_last(1, frame.n_carriers, n_antennas, frame.n_uplink)
+        self._pilots = np.empty((1, frame.n_carriers, n_antennas, 1), np.complex64)
+        self._symbols = np.empty((1, scene.n_users, frame.n_uplink, frame.n_carriers), "c8")
+        self.receiver.detector.sparing = detector is None
+        self.seconds: dict[str, float] = defaultdict(float)
+        estimator: Any = self.receiver.estimator
+        estimator.estimate_taps = self._timed("estimation", estimator.estimate_taps)
+
+    def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
+        def timed(*arguments: Any) -> Any:
+            start = time.thread_time()
+            result = function(*arguments)
+            self.seconds[stage] += time.thread_time() - start
+            return result
+
+        return timed
+
+    def step(self, samples: np.ndarray | None = None) -> Reception:
+        """``samples`` is (M, n_samples). By default they are the next of the scene's loop."""
+        if samples is None:
+            samples = self.scene.samples[self.n_frames % len(self.scene.samples)]
+        return self._timed("all", self._receive)(samples)
+
+    def _receive(self, samples: np.ndarray) -> Reception:
+        frame, quiet = self.scene.frame, None
+        self._timed("demodulation", self._demodulate)(samples)
+        if (span := quiet_span(frame, 0)) and self.receiver.detector.monitor.hears(1):
+            quiet = samples[None, :, slice(*span)].copy()
+        received = Received(self.n_frames, self._pilots, self.data, quiet, self._symbols)
+        self.n_frames += 1
+        return next(self.receiver.receive_pieces(received))
+
+    def _demodulate(self, samples: np.ndarray) -> None:
+        frame, count = self.scene.frame, len(samples)
+        ports = PortBuffers(list(samples), np.full(count, frame.n_samples), np.zeros(count, int))
+        demodulate_ports(frame, ports, np.array([frame.pilot_start]), self._pilots)
+        demodulate_ports(frame, ports, np.array([frame.uplink_start]), self.data)
+
+    def run(self, n_frames: int) -> None:
+        for _ in range(n_frames):
+            self.step()
+
+
+def settled(pipeline: Pipeline, seconds: float) -> Pipeline:
+    with using_workers(None):
+        pipeline.run(max(int(SETTLING_FRAMES * min(seconds, 1)), 4))
+    pipeline.seconds.clear()
+    return pipeline
+
+
+def measure_stages(pipeline: Pipeline, seconds: float) -> dict[str, Any]:
+    """CPU seconds for a frame on one worker, and the share that no other worker could take."""
+    count, floors = max(int(2 * MODEL_FRAMES * seconds), 2), []
+    native.time_shared_work(True)
+    for index in range(count):
+        pipeline.step()
+        floors += [] if index % 8 else [fft_floor(pipeline.scene)]
+    shared, spent = native.time_shared_work(False), dict(pipeline.seconds)
+    rest = spent["all"] - spent["demodulation"] - spent["estimation"]
+    return {
+        "fft_floor_seconds": float(np.median(floors)),
+        "demodulation_seconds": spent["demodulation"] / count,
+        "estimation_seconds": spent["estimation"] / count,
+        "detection_seconds": rest / count,
+        "cpu_seconds": spent["all"] / count,
+        "serial_share": 1 - shared / spent["all"],
+    }
+
+
+def measure_workers(pipeline: Pipeline, seconds: float) -> list[dict[str, Any]]:
+    """Wall time for a frame. The numbers of workers take turns, each with whole model updates."""
+    counts = sorted({1, 2, usable_cores(), *(n for n in (4, 8, 16, 32) if n < usable_cores())})
+    n_frames, times = (
+        max(int(MODEL_FRAMES * min(seconds, 1)), 1),
+        np.zeros((WORKER_ROUNDS, len(counts))),
+    )
+    for row in times:
+        for column, workers in enumerate(counts):
+            start = time.perf_counter()
+            with using_workers(workers):
+                pipeline.run(n_frames)
+            row[column] = (time.perf_counter() - start) / n_frames
+    medians = np.median(times, axis=0)
+    return [
+        {"workers": workers, "seconds": passed, "speedup": medians[0] / passed}
+        for workers, passed in zip(counts, medians, strict=True)
+    ]
+
+
+def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
+    """One worker's CPU time and the receiver's arrays, at ten times the antennas or symbols."""
+    usual = WideScene(hopping=False, n_frames=4)
+    for sizes in ({}, {"n_antennas": 640}, {"n_uplink": 139}):
+        scene = replace(usual, **sizes)  # type: ignore[arg-type]
+        _ = scene.samples
+        tracemalloc.start()
+        pipeline = Pipeline(scene)
+        pipeline.run(8)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        times = []
+        for _ in range(max(int(32 * seconds), 3)):
+            start = time.thread_time()
+            pipeline.step()
+            times.append(time.thread_time() - start)
+        yield {
+            "antennas": scene.n_antennas,
+            "symbols": 1 + scene.n_uplink,
+            "operations": scene.operations,
+            "cpu_seconds": float(np.median(times)),
+            "megabytes": peak / 1e6,
+        }
+
+
+def measure_losses(scene: WideScene, seconds: float) -> dict[str, float]:
+    """SINRs in dB, measured on the symbols, as means over the users and the scored frames."""
+    count = min(SCORED_FRAMES, scene.fading.n_frames or SCORED_FRAMES, max(int(600 * seconds), 2))
+    pipeline, plan, scores = Pipeline(scene), scene.plan, []
+    for index, made in enumerate(scene.frames(count)):
+        found = pipeline.step(made.samples)
+        if index < min(SCORED_FROM, count - 1) or (count - 1 - index) % SCORED_EVERY:
+            continue
+        assert found.symbols is not None
+        h, data = dense(found.h)[0], pipeline.data[0]
+        noise = plan.noise_var + found.error_var[0] @ plan.data_powers
+        middles = np.arange(len(h)) // HELD_CARRIERS * HELD_CARRIERS + HELD_CARRIERS // 2
+        filters = _mmse_filters(h * np.sqrt(plan.data_powers), noise)
+        rivals = (
+            found.symbols[0].transpose(2, 0, 1),
+            filters @ data,
+            filters[middles] @ data,
+            detect(made.h[None], data[None], plan).symbols[0],
+        )
+        scores.append([(abs(symbols - made.sent) ** 2).mean(axis=(0, 2)) for symbols in rivals])
+    ours, exact, held, true = -10 * np.log10(scores).mean(axis=(0, 2))
+    return {
+        "sinr_db": ours,
+        "lost_to_every_subcarrier_db": exact - ours,
+        "lost_to_true_channel_db": true - ours,
+        "held_detector_would_lose_db": exact - held,
+    }
+
+
+def _mmse_filters(b: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """Unbiased, (S, K, M), in NumPy and double precision."""
+    adjoint = b.conj().swapaxes(1, 2)
+    filters = np.linalg.solve(adjoint @ b + noise[:, None, None] * np.eye(b.shape[2]), adjoint)
+    return np.asarray(filters / np.einsum("skm,smk->sk", filters, b)[..., None])
