@@ -132,7 +132,7 @@ class link_meter(Block):
         if len(self._bits) == 1 or self._frames > self._last_packet_at + SILENT_FRAMES:
             return np.zeros(self.n_users)
         first, newest = min(self._bits), max(self._bits)
-        bits = sum(bits for index, bits in self._bits.items() if index > first)
+        bits = np.sum([bits for index, bits in self._bits.items() if index > first], axis=0)
         return bits / ((newest - first) * self.frame.n_samples)
 
     def _count_packet(self, pdu: Any) -> None:

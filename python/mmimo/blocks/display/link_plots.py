@@ -51,7 +51,7 @@ class LinkPlots(QtWidgets.QWidget):
         self._lines = [self._profile.plot(pen=pyqtgraph.mkPen(c, width=2)) for c in COLOURS]
         self.bars = {
             "sinr": _Bars("SINR", "dB", meter.n_users),
-            "error": _Bars("Estimation error", "% of the channel's power", meter.n_users),
+            "error": _Bars("Estimation error", "% of its gain", meter.n_users),
             "goodput": _Bars(
                 "Goodput", "Mbit/s" if sample_rate else "bits a sample", meter.n_users
             ),

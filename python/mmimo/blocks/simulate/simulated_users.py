@@ -1,6 +1,7 @@
 """All users of a simulation in one block."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from mmimo.blocks.base.buffers import samples_per_buffer
 from mmimo.blocks.base.hierarchy import Hierarchy
@@ -44,7 +45,7 @@ class simulated_users(Hierarchy):
             if mcs is None:
                 self._injectors.append(pilot_injector(plan, frame, user, n_frames=n_frames))
             else:
-                sender = packet_sender(plan, frame, user, mcs, n_frames=n_frames)
+                sender = endless_sender(plan, frame, user, mcs, n_frames=n_frames)
                 sender.send(_random_packets((checks.seed(seed) + user) % (1 << 64)))
                 self._injectors.append(sender)
         super().__init__([], user_ports(plan.n_users, one_wire))
@@ -63,6 +64,14 @@ class simulated_users(Hierarchy):
     def set_active(self, user: int, on: bool) -> None:
         """Asks the station's controller to let a user join, or leave."""
         self._injectors[checks.integer("user", user, 0, len(self._injectors) - 1)].set_active(on)
+
+
+class endless_sender(packet_sender):
+    """It always stops with packets unsent, which is no news."""
+
+    def report(self, event: str, level: str, text: str, **fields: Any) -> None:
+        if event != "unsent_packets":
+            super().report(event, level, text, **fields)
 
 
 def _random_packets(seed: int) -> Iterator[bytes]:
