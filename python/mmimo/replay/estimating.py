@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -135,6 +136,7 @@ class estimate_recording:
         frame_bytes = 8 * max(recording.n_antennas * frame.uplink_end, math.prod(self.shape))
         for found in self._framing.frames(max(BATCH_BYTES // frame_bytes, 1)):
             needed = frame.uplink_end if with_data else frame.uplink_start
+            needed += found.placed.lateness
             if found.end == recording.n_samples and not recording.complete:
                 needed = frame.n_samples
                 rest = found.end - found.position - (found.n_frames - 1) * frame.n_samples
@@ -153,7 +155,8 @@ class estimate_recording:
         begin, end = frame.pilot_start, min(self._last_read, available)
         samples = np.empty((count, self._recording.n_antennas, end - begin), np.complex64)
         read_parts(self._recording, position + begin, frame.n_samples, samples)
-        spans = [(begin, frame.uplink_start), (frame.uplink_start, frame.uplink_end)]
+        edges = np.array([begin, frame.uplink_start, frame.uplink_end]) + placed.lateness
+        spans = list(pairwise(edges.tolist()))
         parts: list[Any] = [
             samples[..., start - begin : stop - begin] if start < stop <= end else None
             for start, stop in (*spans, quiet_span(frame, placed.advance) or (0, 0))

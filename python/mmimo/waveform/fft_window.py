@@ -8,6 +8,8 @@ since echoes come late. Two measures show those paths, and neither needs the pla
   the paths for which n is not in the prefix. Early paths raise it at the prefix's end.
 - The leakage into the empty subcarriers is the noise, plus what a window takes from other symbols.
   It is L times less sensitive, but also finds the one clean window of paths that fill the prefix.
+
+If all paths lie near the prefix's end, the window may start after it, given a guard.
 """
 
 from collections import deque
@@ -37,11 +39,15 @@ ROUNDING = 1e-10  # of single-precision sums, as a share of the signal's power
 
 
 class Placed(NamedTuple):
-    """Consecutive frames that are demodulated alike, pilots and data. See ``demodulate``."""
+    """Consecutive frames that are demodulated alike, pilots and data. See ``demodulate``.
+
+    Their symbols are read ``lateness`` samples late, which the ``fractions`` then include.
+    """
 
     found: Found
     advance: int = 0
     fractions: Fractions = None
+    lateness: int = 0
 
     def demodulate(
         self, frame: FrameFormat, samples: np.ndarray, out: np.ndarray | None = None
@@ -64,9 +70,18 @@ class WindowPlacer:
 
     Which frames are measured depends only on the frames, and a measurement holds from its own
     frame on. So the result does not depend on how the stream is cut.
+
+    Args:
+        may_be_late: whether a window may start after the prefix.
+
+    Attributes:
+        overhang: the samples after a frame's pilots that it now needs too.
     """
 
-    def __init__(self, frame: FrameFormat, n_ports: int) -> None:
+    def __init__(self, frame: FrameFormat, n_ports: int, may_be_late: bool = False) -> None:
+        self._most_late = frame.cp_len // 2 if may_be_late and frame.guard else 0
+        self.overhang = self._lateness = 0
+        self._lateness_due = False
         self._frame, self._n_ports = frame, n_ports
         self._interval = int(np.clip(INTERVAL_SAMPLES // frame.n_samples, *INTERVAL_FRAMES))
         self._measurements: deque[_Measurement] = deque(maxlen=MEMORY)
@@ -81,28 +96,38 @@ class WindowPlacer:
             self._dft = (np.exp(-2j * np.pi * turns) / np.sqrt(frame.fft_size)).astype("c8")
 
     def place(self, found: Found, window: Window) -> list[Placed]:
-        """Splits the frames, whose pilots must be in the window, where their treatment changes."""
+        """Splits the frames, whose pilots must be in the window, where their treatment changes.
+
+        The last is left out if its ``overhang`` is missing. It must then be given again.
+        """
         frame = self._frame
         if frame.fft_size is None:
             return [Placed(found)]
         if found.start != self._expected:
             self._until_next = 0
-        self._expected = found.start + found.n_frames * frame.n_samples
         runs: list[Placed] = []
         first, start, left = found
         while left:
             pilots = start + frame.pilot_start
             if not self._until_next:
                 self._update(window, pilots)
+            whole = (window.hi - start - frame.uplink_start - self.overhang) // frame.n_samples + 1
+            if whole < 1:
+                break
+            if self._lateness_due:
+                self._update_lateness(window, pilots)
             fractions, until = window.fractions_from(pilots)
-            count = min(left, self._until_next, -((pilots - until) // frame.n_samples))
-            run = Found(first, start, count)
-            if runs and runs[-1][1:] == (self.advance, fractions):
+            if self._lateness:
+                fractions = tuple(f + self._lateness for f in fractions or [0.0] * self._n_ports)
+            count = min(left, whole, self._until_next, -((pilots - until) // frame.n_samples))
+            run = Placed(Found(first, start, count), self.advance, fractions, self._lateness)
+            if runs and runs[-1][1:] == run[1:]:
                 before = runs.pop().found
-                run = before._replace(n_frames=before.n_frames + count)
-            runs.append(Placed(run, self.advance, fractions))
+                run = run._replace(found=before._replace(n_frames=before.n_frames + count))
+            runs.append(run)
             self._until_next -= count
             first, start, left = first + count, start + count * frame.n_samples, left - count
+        self._expected = start
         return runs
 
     def _update(self, window: Window, pilots: int) -> None:
@@ -111,15 +136,7 @@ class WindowPlacer:
         self._until_next = 1 if self._n_measured < MEMORY // 2 else self._interval
         if not frame.cp_len:
             return
-        most = min(MAX_SAMPLES // frame.symbol_samples, MAX_SYMBOLS)
-        n_symbols = min(frame.n_pilots, max(most // self._n_ports, 1))
-        first = self._n_measured % (frame.n_pilots - n_symbols + 1)
-        samples = np.empty((1, self._n_ports, n_symbols * frame.symbol_samples), np.complex64)
-        window.read(np.array([pilots + first * frame.symbol_samples]), samples)
-        symbols = samples.reshape(-1, frame.symbol_samples)
-        step = -(-len(symbols) // most)
-        with np.errstate(all="ignore"):
-            newest = self._measure(symbols[self._n_measured % step :: step])
+        newest = self._measure(self._read(window, pilots))
         if not newest.n_symbols:
             return
         if newest.leakage[self.advance] > CHANGE * newest.leakage.min():
@@ -127,7 +144,31 @@ class WindowPlacer:
         self._measurements.append(newest)
         total = _Measurement(*map(sum, zip(*self._measurements, strict=True)))  # type: ignore[arg-type]
         self.advance = max(_by_mismatch(total), _by_leakage(total, self._dft.shape[1]))
+        noise, middle = total.leakage.min(), total.mismatch[frame.cp_len // 2]
+        is_late = not self.advance and total.mismatch[0] > SWING * noise and middle > CHANGE * noise
+        self.overhang, self._lateness = self._most_late if is_late else 0, 0
+        self._lateness_due = self.overhang > 0
 
+    def _update_lateness(self, window: Window, pilots: int) -> None:
+        """Read ``overhang`` samples late, an advance of that much is the prefix's end."""
+        late, self._lateness_due = self._measure(self._read(window, pilots + self.overhang)), False
+        if late.n_symbols:  # late paths only gain by a later window, so their swing is harmless
+            by_lateness = late._replace(leakage=late.leakage[self.overhang :: -1])
+            self._lateness = _by_leakage(by_lateness, self._dft.shape[1], swing=1)
+
+    def _read(self, window: Window, pilots: int) -> np.ndarray:
+        """This measurement's share of the pilot symbols, (count, cp_len + L)."""
+        frame = self._frame
+        most = min(MAX_SAMPLES // frame.symbol_samples, MAX_SYMBOLS)
+        n_symbols = min(frame.n_pilots, max(most // self._n_ports, 1))
+        first = self._n_measured % (frame.n_pilots - n_symbols + 1)
+        samples = np.empty((1, self._n_ports, n_symbols * frame.symbol_samples), np.complex64)
+        window.read(np.array([pilots + first * frame.symbol_samples]), samples)
+        symbols = samples.reshape(-1, frame.symbol_samples)
+        step = -(-len(symbols) // most)
+        return symbols[self._n_measured % step :: step]
+
+    @np.errstate(all="ignore")
     def _measure(self, symbols: np.ndarray) -> _Measurement:
         """``symbols`` is (count, cp_len + L). Silent ones and those with a NaN are left out."""
         cp_len, size = self._frame.cp_len, len(self._dft)
@@ -157,8 +198,8 @@ def _by_mismatch(total: _Measurement) -> int:
     return int(np.cumsum(np.r_[0, np.log(total.mismatch[:quietest] / limit)]).argmax())
 
 
-def _by_leakage(total: _Measurement, n_bins: int) -> int:
+def _by_leakage(total: _Measurement, n_bins: int, swing: float = SWING) -> int:
     """The least advance whose leakage is near the lowest, if that of none is far above it."""
     spread = STANDARD_DEVIATIONS / (total.n_symbols * n_bins) ** 0.5
     ratios = total.leakage / total.leakage.min()
-    return int(np.argmax(ratios <= 1 + spread)) if ratios[0] > SWING * (1 + spread) else 0
+    return int(np.argmax(ratios <= 1 + spread)) if ratios[0] > swing * (1 + spread) else 0

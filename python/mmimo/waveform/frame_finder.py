@@ -27,9 +27,15 @@ class FrameFinder:
         self.timing: Timing = GridTiming(frame)
         if timing == "preamble":
             self.timing = MarkerLock(PREAMBLE, frame, n_ports, frame.uplink_start, notify)
-        self._placer = WindowPlacer(frame, n_ports)
+        self._placer = WindowPlacer(frame, n_ports, may_be_late=timing != "preamble")
 
     def locate(self, window: Window, most: int) -> list[Placed]:
         """Up to ``most`` consecutive frames whose pilots lie in the window, each returned once."""
         found = self.timing.locate(window, most)
-        return [] if found is None else self._placer.place(found, window)
+        if found is None:
+            return []
+        runs = self._placer.place(found, window)
+        if isinstance(self.timing, GridTiming):
+            self.timing.overhang = self._placer.overhang
+            self.timing.give_back(found.n_frames - sum(run.found.n_frames for run in runs))
+        return runs

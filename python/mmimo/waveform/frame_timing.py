@@ -43,7 +43,7 @@ class Timing(Protocol):
 
 
 class GridTiming:
-    """Frame f starts at tick f * n_samples."""
+    """Frame f starts at tick f * n_samples. It waits for ``overhang`` samples after the pilots."""
 
     def __init__(self, frame: FrameFormat) -> None:
         self._period, self._begin, self._end = (
@@ -51,17 +51,23 @@ class GridTiming:
             frame.pilot_start,
             frame.uplink_start,
         )
-        self._next = 0
+        self._next = self.overhang = 0
 
     def locate(self, window: Window, most: int) -> Found | None:
         first = max(self._next, -((self._begin - window.lo) // self._period))
-        count = max(min((window.hi - self._end) // self._period + 1 - first, most), 0)
+        count = max(
+            min((window.hi - self._end - self.overhang) // self._period + 1 - first, most), 0
+        )
         self._next = first + count
         return Found(first, first * self._period, count) if count else None
 
     def span(self) -> tuple[int, int]:
         start = self._next * self._period
-        return start + self._begin, start + self._end
+        return start + self._begin, start + self._end + self.overhang
+
+    def give_back(self, count: int) -> None:
+        """The last frames are found again."""
+        self._next -= count
 
     def restart(self) -> None:
         self._next = 0

@@ -40,7 +40,7 @@ class Live:
         self.h = Sink(top, estimator, frame.shape(M, 4))
         self.data = Sink(top, (gatherer, 1), frame.shape(M, frame.n_uplink))
         self.noise = Sink(top, (gatherer, 2), real=True)
-        self.quiet = Sink(top, (gatherer, 3), (M, 64))
+        self.quiet = Sink(top, (gatherer, 3), (M, 40 if frame.guard else 64))
         run(top)
 
 
@@ -107,3 +107,21 @@ def test_a_restart_off_the_grid_leaves_a_still_channel_as_it_was(tmp_path, fract
     assert np.allclose(
         Live(mmimo.sigmf_source(tmp_path / "run"), timing="clock").h.data, h, atol=1e-6
     )
+
+
+@pytest.mark.parametrize("paths", [[15.5] * 4, [14.5] * 4, [14.5, 15.5, 10.5, 16], [20] * 4])
+def test_given_a_guard_the_window_follows_late_users_past_the_prefix(tmp_path, paths):
+    frame = mmimo.FrameFormat(4, 3, guard=1, fft_size=64, cp_len=16)
+    link, n = Arriving(PLAN, frame, M, paths, 30), frame.n_samples
+    # The gap takes samples that only the late window of frame 20 needs.
+    gap = 20 * n + frame.uplink_start + 1
+    air, tags = (
+        np.delete(link.air, np.s_[gap : gap + n], 1),
+        [stamps(0, 0) + stamps(gap, gap + n)] * M,
+    )
+    whole = Live(air, frame, "clock", tags, record=tmp_path / "run")
+    cut = Live(air, frame, "clock", tags, chunks=[80, 80, 40, 16, 80, 80])
+    assert whole.h.indices.tolist() == [*range(20), *range(22, 30)]
+    assert over_noise_db(whole.h.data - link.channel) < 3
+    np.testing.assert_array_equal(whole.data.data, cut.data.data)
+    assert np.allclose(estimates(mmimo.open_recording(tmp_path / "run"))[1], cut.h.data, atol=1e-6)

@@ -83,7 +83,7 @@ class FrameCutter(Block):
 
     def read_symbols(self, placed: Placed, begin: int, out: np.ndarray) -> np.ndarray:
         """Fills ``out``, (F, S, M, n) or without OFDM (F, M, n), and checks the samples."""
-        found, starts = placed.found, self._starts(placed.found, begin)
+        found, starts = placed.found, self._starts(placed.found, begin + placed.lateness)
         if self.frame.fft_size is None:
             by_port, peaks = out, self._clocks.read(starts, out)
         else:
@@ -138,7 +138,7 @@ class FrameCutter(Block):
             first, start, _ = self._waiting.found
             if self._clocks.lo > start + self._rest_begin:
                 self._report_lost(first, 1)
-            elif self._clocks.hi >= start + self._rest_end:
+            elif self._clocks.hi >= start + self._end_of(self._waiting):
                 self.take_rest(self._waiting)
             else:
                 return False
@@ -175,7 +175,7 @@ class FrameCutter(Block):
         if self.plans is not None:
             self._watch.note(placed.found, self.plans.plan, self._clocks)
         last = start + (count - 1) * self.frame.n_samples
-        if self._clocks.hi < last + self._rest_end:
+        if self._clocks.hi < last + self._end_of(placed):
             count -= 1
             self._waiting = placed._replace(found=Found(first + count, last, 1))
         if count and self._rest_end:
@@ -185,7 +185,7 @@ class FrameCutter(Block):
         begin, end = self._finder.timing.span()
         if self._waiting is not None:
             start = self._waiting.found.start
-            begin, end = min(begin, start + self._rest_begin), start + self._rest_end
+            begin, end = min(begin, start + self._rest_begin), start + self._end_of(self._waiting)
         moved = self._clocks.release(self._watch.watch(self._clocks, begin), end)
         if self._clocks.restarted:
             self._clocks.restarted = False
@@ -224,6 +224,10 @@ class FrameCutter(Block):
             self._follow(found)
             self._report_dropped(found)
             late -= found.n_frames
+
+    def _end_of(self, placed: Placed) -> int:
+        """Of the ``later_spans``. Data that is read late reaches into the guard."""
+        return self._rest_end and max(self._rest_end, self.frame.uplink_end + placed.lateness)
 
     def _starts(self, found: Found, offset: int) -> np.ndarray:
         period = self.frame.n_samples

@@ -1,7 +1,6 @@
 """Measures a recording's antennas and users."""
 
 import dataclasses
-from bisect import bisect_right
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mmimo.core.checks import InputError
+from mmimo.core.timeline import Fractions
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import Finding
 from mmimo.recordings.recording import Recording
-from mmimo.replay.framing import Framing
+from mmimo.replay.framing import Frames, Framing
 from mmimo.studies.check.antennas import Levels, measure_levels, tails_are_cut
 from mmimo.studies.check.stretch import Stretch, frames_that_fit, longest_run, read_stretch
 from mmimo.studies.check.users import Link, common_offset, locate_users, measure_link
@@ -97,17 +97,17 @@ def survey(
     skews = np.full(recording.n_antennas, np.nan)
     result = Survey(stretch, recording.sample_rate, full_scale, levels, skews, users)
     result.n_gaps, result.n_non_finite = _count_gaps(recording), int((~finite).sum())
-    result.no_preamble, fractions = no_preamble, found[0].placed.fractions
-    if frame.fft_size is None and framing.mode != "start":
-        place = bisect_right([s.start for s in recording.segments], max(found[0].position, 0)) - 1
-        result.off_grid = (
-            max(map(abs, recording.fractions(recording.segments[place]) or [0])) > OFF_GRID
-        )
+    result.no_preamble, fractions = no_preamble, _fractions(framing, found[0])
+    result.off_grid = frame.fft_size is None and max(map(abs, fractions or [0])) > OFF_GRID
     if no_preamble:
         result.mirrored, result.offset = _seek_preamble(stretch)
     elif users:
         _measure_users(result, stretch.on_grid(fractions))
     return result
+
+
+def _fractions(framing: Framing, run: Frames) -> Fractions:
+    return run.window.fractions_from(run.position + run.window.shift + framing.frame.pilot_start)[0]
 
 
 def _count_gaps(recording: Recording) -> int:
