@@ -18,6 +18,9 @@ from mmimo.plan import PilotPlan
 PERIOD = 16
 # Hopping sorts the users by their gains plus so much noise, in dB, to give them new neighbours.
 SHUFFLE_DB = 6.0
+# It also changes the gaps by up to this share. Among equal users a tap would otherwise lie on some
+# neighbour's first in every frame, and could not be told from it.
+GAP_JITTER = 0.35
 # A profile is taken to begin where this share of its power has passed.
 ONSET_SHARE = 0.05
 # This share of a circle is dealt out evenly, or a crowded one would stack its weak users.
@@ -34,8 +37,12 @@ def place_users(
     method: str,
     hopping: bool,
     seed: int,
+    guessed: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Codes and shifts, each (P, K). ``energies`` is g_k P_k, and 0 for idle users."""
+    """Codes and shifts, each (P, K). ``energies`` is g_k P_k, and 0 for idle users.
+
+    ``guessed`` says that the profiles are still to be learned.
+    """
     users, rng = np.flatnonzero(energies), generator(seed, Stream.WIDEBAND_ORDER)
     codes, shifts = np.zeros((2, PERIOD if hopping else 1, energies.size), np.int64)
     if users.size <= n_pilots:
@@ -54,7 +61,8 @@ def place_users(
         by_code = np.argsort(dealt, kind="stable")
         order, dealt = order[by_code], dealt[by_code]
         codes[hop, users[order]] = dealt
-        shifts[hop, users[order]] = room.shifts(order, dealt, evenly=method == "reuse")
+        stretch = 1 + GAP_JITTER * rng.uniform(-1, 1, users.size) * (hopping and guessed)
+        shifts[hop, users[order]] = room.shifts(order, dealt, stretch, evenly=method == "reuse")
     return codes, shifts
 
 
@@ -68,13 +76,17 @@ class _Room:
         self._heads = np.maximum.accumulate(profiles, axis=1) * early
         self._tails = np.maximum.accumulate(profiles[:, ::-1], axis=1)[:, ::-1] * ~early
 
-    def shifts(self, order: np.ndarray, codes: np.ndarray, evenly: bool) -> np.ndarray:
-        """For users in this ``order`` around their circles. ``codes`` rises."""
+    def shifts(self, order: np.ndarray, codes: np.ndarray, stretch: np.ndarray, evenly: bool) -> np.ndarray:
+        """For users in this ``order`` around their circles. ``codes`` rises.
+
+        ``stretch`` is a factor on the gap behind each of them.
+        """
         counts, firsts = np.bincount(codes), np.searchsorted(codes, codes)
         following = order[firsts + (np.arange(len(order)) + 1 - firsts) % counts[codes]]
         gaps = np.zeros(len(order)) if evenly else self._needs(order, following, codes)
         gaps *= 1 - EVEN_SHARE
         gaps += ((self._grid - np.bincount(codes, gaps)) / counts)[codes]
+        gaps *= stretch * (self._grid / np.bincount(codes, gaps * stretch))[codes]
         places = np.cumsum(gaps) - gaps
         return (np.rint(places - places[firsts]).astype(int) - self._onsets[order]) % self._grid
 

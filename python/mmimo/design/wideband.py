@@ -54,6 +54,7 @@ def design_wideband(
         method=method,
         hopping=request.hopping,
         seed=problem.seed,
+        guessed=request.profiles is None,
     )
     band = Band(fft_size, frame.cp_len, n_subcarriers, grid, first_tap, profiles, codes, shifts)
     # Users that meet again then do so with another phase.

@@ -235,3 +235,13 @@ def test_sizes_beyond_the_limit_are_refused_at_once():
     plan = design_pilots(np.ones(300), 1, 0.1, frame=LTE)
     with pytest.raises(ValueError, match="limit"):
         mmimo.make_estimator(plan, 4096, "auto")
+
+
+def test_equal_users_are_told_from_their_neighbours_tails_on_a_channel_without_memory():
+    rng, gains = np.random.default_rng(0), np.ones(6)
+    plan = design_pilots(gains, 1, 0.003, frame=SMALL, hopping=True)
+    H = path_channel(rng, SMALL, gains, 16, 40, np.array([0.5, 0.25, 0.15, 0.1]), np.arange(4))
+    true, reported = (part[20:].mean() for part in errors(plan, observe(rng, plan, H), H))
+    alone = 4 * 0.003 / 48  # four taps, each with the noise of 48 subcarriers' mean
+    assert true < 2 * alone
+    assert abs(db(reported / true)) < 2

@@ -23,6 +23,8 @@ MEMORY_FRAMES = 16
 LEAST_STRENGTH = 2.0
 # That does no harm where the match is this far above the noise.
 CLEAR = 100.0
+# The share of a user's power that a close match explains.
+CLOSE_MATCH = 0.6
 # Delays are searched for when their mean skew is so many standard errors above chance.
 WANDERING = 5.0
 # Delays that spoil less than this share of the power are left to the filters. It amounts to 0.7 ns
@@ -40,6 +42,8 @@ class Alignment:
 
     Attributes:
         first_taps: the delay at which each user's taps begin, (K,). It follows the user.
+        diversities: the number of equal taps that each user's powers amount to, (K,), as the owner
+            last said. It is the strength of a perfect match under a model without memory.
     """
 
     def __init__(self, band: Band, n_users: int, first_tap: int) -> None:
@@ -47,6 +51,7 @@ class Alignment:
         self._left_by_a_round = 1 - band.n_subcarriers / band.grid + LEFT_BY_NEIGHBOURS
         self._least_delay_var = LEAST_HARM / self._matcher.curvature
         self._first_tap, self.first_taps = first_tap, np.full(n_users, first_tap)
+        self.diversities = np.full(n_users, np.inf)
         self._fractions = np.zeros(n_users)  # of a tap, by which the means lie behind the powers
         self._ages, self._since_jump = np.zeros((2, n_users))
         # Running means over the frames.
@@ -146,11 +151,9 @@ class Alignment:
         match = self._matcher.anywhere(circles, state, usual, CERTAIN / 2)
         # The best of a dozen delays is some three times as strong by chance alone.
         recognised = (match.strengths > CERTAIN) | (self._strengths > 2 * LEAST_STRENGTH)
-        recognised |= (
-            _is_clear(match)
-            & (self._matcher.curvature * match.delays**2 < 1)
-            & (match.strengths > LEAST_STRENGTH)
-        )
+        # A user with few taps and beams is never certain. A small step is taken on a close match.
+        close = match.strengths > np.maximum(CLOSE_MATCH * self.diversities, LEAST_STRENGTH)
+        recognised |= close & _is_clear(match) & (self._matcher.curvature * match.delays**2 < 1)
         errors = match.noises / (2 * self._matcher.curvature * abs(match.factors) ** 2 + 1e-30)
         delays = match.delays * _wiener(match.delays, usual, errors)
         delays *= recognised & (users | (match.skews > CERTAIN))

@@ -13,7 +13,7 @@ from mmimo.estimation.wideband.edges import Edges
 from mmimo.estimation.wideband.estimator import Taps, expected_amplitude
 from mmimo.estimation.wideband.learner import Learner
 from mmimo.estimation.wideband.overlap import is_crowded
-from mmimo.estimation.wideband.state import TapState
+from mmimo.estimation.wideband.state import TINY, TapState
 from mmimo.plan import PilotPlan
 
 # Weak echoes are followed up to so many prefixes late.
@@ -140,6 +140,8 @@ class TapTracker:
         totals = np.cumsum(state.power.mean(axis=0), axis=1)
         noise = state.noise.mean() * band.grid * self._plan.n_pilots
         self.amplitude = self._unit * float(np.sqrt(totals[:, -1].sum() + noise))
+        squares = np.einsum("mkd,mkd->k", state.power, state.power) + TINY
+        self._alignment.diversities = (totals[:, -1] * len(state.noise)) ** 2 / squares
         present = totals[:, -1] > ABSENT_SHARE * self._learner.prior.sum(axis=1)
         middles, n_taps = np.argmax(totals > totals[:, -1:] / 2, axis=1), len(self._window)
         margin = min(leakage_reach(band.grid, band.n_subcarriers), n_taps // 4)
