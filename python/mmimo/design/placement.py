@@ -76,7 +76,9 @@ class _Room:
         self._heads = np.maximum.accumulate(profiles, axis=1) * early
         self._tails = np.maximum.accumulate(profiles[:, ::-1], axis=1)[:, ::-1] * ~early
 
-    def shifts(self, order: np.ndarray, codes: np.ndarray, stretch: np.ndarray, evenly: bool) -> np.ndarray:
+    def shifts(
+        self, order: np.ndarray, codes: np.ndarray, stretch: np.ndarray, evenly: bool
+    ) -> np.ndarray:
         """For users in this ``order`` around their circles. ``codes`` rises.
 
         ``stretch`` is a factor on the gap behind each of them.
