@@ -52,7 +52,12 @@ def test_small_flat_frames_carry_long_packets(n_uplink):
 
 
 @pytest.mark.parametrize(
-    "shape", [{"n_uplink": 150, "n_downlink": 60}, {"n_uplink": 6, "n_downlink": 12, **OFDM}]
+    "shape",
+    [
+        {"n_uplink": 150, "n_downlink": 60},
+        {"n_uplink": 33_000, "n_downlink": 4000},
+        {"n_uplink": 6, "n_downlink": 12, **OFDM},
+    ],
 )
 def test_files_of_unequal_lengths_go_up_and_down(shape, tmp_path):
     plan, frame = mmimo.design_pilots([1, 0.6, 0.4], 3, 0.003), mmimo.FrameFormat(3, **shape)
@@ -199,13 +204,14 @@ def test_one_stock_sink_gets_the_last_status_of_blocks_that_end_at_different_tim
     top, store = gr.top_block(), blocks.message_debug()
     for user, n_frames in enumerate([1, 3000]):
         sender = mmimo.packet_sender(plan, frame, user, n_frames=n_frames, settling_frames=9999)
-        sender.send([b"never sent"])
+        sender.send([b"never sent"] * 5000)
         top.connect(sender, blocks.null_sink(8))
         top.msg_connect(sender, "status", store, "store")
     for n_runs in (1, 2):
         run(top)
         users = [pmt.to_python(store.get_message(i))["user"] for i in range(store.num_messages())]
         assert sorted(users) == [0] * n_runs + [1] * n_runs
+        assert sender.counts["unsent_packets"] == 5000 * n_runs
 
 
 def test_the_first_packet_outlasts_a_jammer_that_is_there_from_the_start():

@@ -119,7 +119,8 @@ class downlink_precoder(PairingBlock):
             SymbolFeed(self, user, user, self._n_symbols, grace=grace, frame_seconds=seconds)
             for user in range(self._n_streams)
         ]
-        self.reserve_output(samples_per_buffer(n_antennas))
+        # A downlink_channel reads whole frames, and cannot ask for room without inflating H's too.
+        self.reserve_output(max(samples_per_buffer(n_antennas), 2 * self._writer.length))
 
     def set_calibration(self, calibration: Calibration | str | os.PathLike[str] | None) -> None:
         if calibration is not None:

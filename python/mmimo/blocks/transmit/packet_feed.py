@@ -1,6 +1,7 @@
 """One user's packets, as the data symbols of a transmitter."""
 
 import math
+import operator
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
@@ -88,8 +89,9 @@ class PacketFeed(DataFeed):
 
     def end(self) -> None:
         self._draw(1)
-        if count := len(self.encoder.queue):
-            more = ", and more of a file or list" if self._sources else ""
+        left = [operator.length_hint(source, -1) for source in list(self._sources)]
+        if count := len(self.encoder.queue) + sum(max(n, 0) for n in left):
+            more = ", and the rest of a file or iterator" if -1 in left else ""
             text = f"stopped with packets unsent{more}"
             self._block.report("unsent_packets", "warning", text, user=self._user, count=count)
 
