@@ -88,6 +88,14 @@ def test_one_user_with_a_frequency_offset_is_named():
     assert [(finding.event, finding.user) for finding in got.findings] == [("poor_fit", 2)]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_in_a_small_array_without_a_guard_an_interferer_is_not_blamed_on_ports(seed):
+    plan = mmimo.design_pilots(GAINS[:4], 4, 1e-4, hopping=True)
+    air = Uplink(plan, mmimo.FrameFormat(4, 21), 8, 100, memory=1, seed=seed)
+    got = air.receive(["tone", "jammer"][seed % 2], "auto", "irc", constellation="qpsk")
+    assert named(got) == [("interference",)] and air.true_sinr_db(got) > 25
+
+
 def test_a_step_of_the_gain_is_named_once():
     assert named(link("flat").receive("gain", "auto")) == [("level",)]
 

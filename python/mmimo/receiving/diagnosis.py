@@ -9,7 +9,7 @@ from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import Finding, decibels
 from mmimo.receiving.interference import MAX_RANK, Spikes, cancel_residual, find_spikes
 from mmimo.receiving.levels import LEVEL_OVER, planned_signal
-from mmimo.receiving.ports import FAULTY, PortCheck, SingleFrameEstimate
+from mmimo.receiving.ports import PortCheck, SingleFrameEstimate
 from mmimo.receiving.quiet import MOST_SAMPLES, QuietSamples
 from mmimo.receiving.snapshot import Snapshot
 from mmimo.receiving.whitening import Whitening
@@ -102,15 +102,24 @@ class Diagnosis:
         """
         check = PortCheck(snapshot, self.whitening, self._plan, self._frame, estimate)
         faults = check.faults(known, doubt, self._own_noise)
-        sure = {port: fault for port, fault in faults.items() if port in known or fault[1] > FAULTY}
         before = self.whitening, self.findings[:], self._evidence[:]
-        self._leave_out(sure)
+        self._leave_out({port: fault for port, fault in faults.items() if port in known})
         named = self._cancel(snapshot, bits)
-        # An interferer is stronger at some ports, and a tone passes for their own past.
-        if len(sure) < len(faults) and not {"dc", "interference"} & named:
+        fresh = faults.keys() - known.keys()
+        if fresh and {"dc", "interference"} & named:
+            # In a small array, a few ports can pass for an interferer's residual. A port that is
+            # really at fault is one that the nulls have removed as well.
+            fresh = {port for port in fresh if self._passed(port) < 1 - ONE_PORT}
+        if fresh:
             self.whitening, self.findings, self._evidence = before
-            self._leave_out(faults)
+            self._leave_out({port: faults[port] for port in faults if port in {*known, *fresh}})
             self._cancel(snapshot, bits)
+
+    def _passed(self, port: int) -> float:
+        """The share of a port's own noise that the whitening lets through, in the median band."""
+        alone = (np.arange(len(self.whitening.weights)) == port)[:, None]
+        bands = range(len(self.whitening.ranks))
+        return float(np.median([np.sum(abs(self.whitening.in_band(b, alone)) ** 2) for b in bands]))
 
     def _leave_out(self, faults: dict[int, tuple[str, float]]) -> None:
         if not faults:

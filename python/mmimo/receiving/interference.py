@@ -1,6 +1,6 @@
 """Learns the covariance of noise and interference, as a ``Whitening``."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -100,23 +100,34 @@ def cancel_residual(
         free = max(n_ports - found.shares.sum(axis=1).mean() - added, 0.5)
         return found, float((abs(found.residual) ** 2).sum(axis=1).mean() / free)
 
-    given, start = whitening, whitening.ranks[band]
-    found, level = attempt(whitening)
-    before, samples = level, None
-    most = min(MAX_RANK, n_ports - found.shares.sum(axis=1).mean() - 1)
-    while level > LEAST_EXCESS * expected and whitening.ranks[band] + 1 <= most:
-        refit, rest = found, level
+    def search(refit: Fit, rest: float, blind: bool) -> tuple[float, Whitening, Fit, float, Any]:
+        """One more null; first the power that it leaves of the decisions' residual.
+
+        A ``blind`` search starts from the data's strongest direction, for an interferer so strong
+        that the first decisions follow it.
+        """
         for decisions in range(DECISION_ROUNDS):
             # Until an interferer is down, only the coarsest decisions mean anything.
-            decided = _decide(refit, bits if decisions > 1 else 2)
+            decided = _decide(refit, bits if decisions > 1 else 2) * (decisions > 0 or not blind)
             left = np.concatenate(data - channel @ decided, axis=1)
             powers, directions = _principal(whitening.in_band(band, left), 1)
             gain = np.sqrt(min(rest, expected) / max(powers[0], expected))
             trial = whitening.suppressing(band, directions[:, 0], gain)
             refit, rest = attempt(trial)
             # With the decisions right, the residual is down to the noise in every direction.
-            if np.mean(abs(trial.in_band(band, left)) ** 2) < LEAST_EXCESS * expected:
+            if (power := np.mean(abs(trial.in_band(band, left)) ** 2)) < LEAST_EXCESS * expected:
                 break
+        return power, trial, refit, rest, left
+
+    given, start = whitening, whitening.ranks[band]
+    found, level = attempt(whitening)
+    before, samples = level, None
+    most = min(MAX_RANK, n_ports - found.shares.sum(axis=1).mean() - 1)
+    while level > LEAST_EXCESS * expected and whitening.ranks[band] + 1 <= most:
+        best = search(found, level, blind=False)
+        if best[0] > LEAST_EXCESS * expected:
+            best = min(best, search(found, level, blind=True), key=lambda result: result[0])
+        _, trial, refit, rest, left = best
         if rest * LEAST_GAIN > level:
             break
         whitening, found, level, samples = trial, refit, rest, left

@@ -74,7 +74,8 @@ class PortCheck:
         # With fewer pilots than users the others' misfit may by chance be far under what is due.
         plan, faults = self._plan, {}
         short = not plan.wideband and plan.active.sum() > plan.n_pilots
-        leaked = short * (self._noise.mean() - plan.noise_var) / 2
+        leaked = (self._noise.mean() - plan.noise_var) / 2
+        leaked *= short and leaked > (plan.nmse * plan.gains) @ plan.data_powers / 4
         control = int(worst)  # the worst port that is kept
         for port in np.flatnonzero(self._usable & ~kept).tolist():
             fits = doubt >= 0 and misfit[port] <= SUSPECT * usual + doubt * self._power[port]

@@ -11,6 +11,8 @@ from mmimo.plan import PilotPlan
 # Symbols examined in each band, over all its subcarriers and frames.
 FLAT_SYMBOLS, BAND_SYMBOLS = 1024, 192
 MOST_MATRICES = 16
+# No estimator leaves much more unexplained than this times what LMMSE does.
+MOST_ERROR = 4.0
 
 
 class KeptFrame(NamedTuple):
@@ -92,6 +94,10 @@ class Snapshot:
         def gathered(part: Callable[[KeptFrame], np.ndarray]) -> np.ndarray:
             return np.concatenate([part(frame)[picked] for frame in frames])
 
+        # An estimator may count an interferer as its own error, and so make it look expected.
+        most_noise = np.inf
+        if not plan.wideband:
+            most_noise = MOST_ERROR * (plan.noise_var + (plan.nmse * plan.gains) @ plan.data_powers)
         carriers = np.tile(picked, len(frames))
         return cls(
             frames,
@@ -100,5 +106,5 @@ class Snapshot:
             bands[carriers],
             (gathered(lambda frame: frame.h) * np.sqrt(plan.data_powers))[..., plan.active],
             gathered(lambda frame: frame.data[..., :n_symbols]).astype(complex),
-            gathered(lambda frame: frame.noise),
+            np.minimum(gathered(lambda frame: frame.noise), most_noise),
         )
