@@ -101,8 +101,8 @@ def test_a_step_of_the_gain_is_named_once():
 
 
 def test_irc_takes_a_port_back_and_follows_a_new_interferer():
-    air = uplink("flat", 600, n_antennas=8)
-    faults = ["clean", "swapped", "jammer", "clean"]
+    air = uplink("flat", 750, n_antennas=8)
+    faults = ["clean", "swapped", "jammer", "clean", "clean"]  # the guard's memory, and then a look
     samples = np.concatenate([air.spoilt(f)[150 * i :][:150] for i, f in enumerate(faults)])
     got, clean = air.receive(samples, "lmmse", "irc"), air.receive()
     assert named(got) == [("interference",), ("iq_swapped", 3)]
