@@ -52,6 +52,12 @@ def test_random_phases_cost_little_and_are_not_predicted(method, start):
     assert np.allclose(estimator.predict(1).error_var, (abs(h[-1]) ** 2).mean(axis=0), rtol=0.2)
 
 
+@pytest.mark.parametrize("radians", [0.2, 0.4, 0.7])
+def test_moderate_phase_noise_is_noticed_too(radians):
+    h = STEADY * np.exp(1j * np.random.default_rng(1).normal(0, radians, (184, 1, 6)))
+    assert honest_error(follow(h)[0], h, GAINS, LATER, within_db=2.5) < 0.01
+
+
 @both
 def test_offsets_up_to_half_a_cycle_are_followed_predicted_and_bridge_a_gap(method):
     h = with_offsets(STEADY, np.arange(184))

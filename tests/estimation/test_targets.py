@@ -18,7 +18,8 @@ def estimate(plan, h, method, **options):
 
 @pytest.mark.parametrize("design", ["optimal", "constant_modulus"])
 @pytest.mark.parametrize(
-    ("speed", "method", "most"), [(3, "tracking", 0.07), (3, "auto", 0.04), (30, "auto", 0.135)]
+    ("speed", "method", "most"),
+    [(3, "tracking", 0.07), (30, "tracking", 0.23), (3, "auto", 0.04), (30, "auto", 0.135)],
 )
 def test_urban_channels(speed, method, most, design):
     h, plan = umi(speed), paper_plan(hopping=True, method=design)

@@ -104,9 +104,9 @@ def fit_steps(
     inflation = np.maximum(sandwich, (power.sum(axis=0) * error).sum(axis=0)) / assumed
     inflation = np.maximum(inflation, 1e-3)
 
-    typical = float(np.median(inflation))
+    typical = float(np.sort(inflation)[len(d) // 2])
     priors = gain_variance / typical, delay_variance / typical
-    steps = _refine(equations, factor, delay, *priors, NEWTON_STEPS if len(bins) > 1 else 2)
+    steps = _refine(equations, factor, delay, *priors, NEWTON_STEPS if len(bins) > 1 else 1)
     return steps._replace(
         variance=steps.variance * inflation, delay_variance=steps.delay_variance * inflation
     )

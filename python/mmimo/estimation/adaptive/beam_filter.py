@@ -15,7 +15,7 @@ from mmimo.estimation.adaptive.filter import (
     Shares,
     trend,
 )
-from mmimo.estimation.adaptive.model import ChannelModel, reflections
+from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
@@ -129,7 +129,7 @@ class BeamFilter(ChannelFilter):
             input_scale=self.noise_var**-0.5,
             output_scales=self.root_gains,
             pilots=self.pilots.astype(complex_, order="C"),
-            reflections=reflections(model.log_poles),
+            reflections=model.reflections,
             rotations=np.exp(1j * model.rotation).astype(complex_),
             amplitudes=self._amplitudes.astype(real),
             white_power=self._padded(model.power - model.correlated_power).astype(real),

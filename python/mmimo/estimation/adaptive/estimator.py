@@ -36,6 +36,8 @@ NEW_GAIN_DB = 1.5
 LONGEST_GAP = 1 << 20
 # So many loud frames in a row are a new level. Fewer are a burst.
 LASTING_FRAMES = 3
+# Samples without any noise are taken to have 60 dB less than the plan's.
+MIN_NOISE_LEVEL = 1e-6
 # Beyond this a sample's square would not fit single precision.
 LARGEST_SAMPLE = 1e17
 
@@ -80,7 +82,7 @@ class AdaptiveEstimator(Estimator):
         n_carriers = 1 if filter_ is None else filter_.n_carriers
         self._oscillators = Oscillators(self.plan.n_users, n_carriers, self.n_antennas)
         self._age, self._until_event = 0, STAGES[0].interval
-        self._error_scale, self._suspected_noise = 1.0, 0.0
+        self._error_scale, self._suspected_noise, self._noise_from_floor = 1.0, 0.0, 1.0
 
     def set_plan(self, plan: PilotPlan) -> None:
         old = self.plan
@@ -91,6 +93,7 @@ class AdaptiveEstimator(Estimator):
         moved = abs(10 * np.log10(old.gains / plan.gains)) > NEW_GAIN_DB
         new = moved | (plan.active != old.active)
         same_noise = abs(10 * np.log10(old.noise_var / plan.noise_var)) <= NEW_GAIN_DB
+        self._noise_from_floor = 1.0
         levels, root_gains = filter_.levels, filter_.root_gains
         filter_.use_pilots(
             plan, Levels(np.where(moved, 1, levels.gains), levels.noise if same_noise else 1.0)
@@ -254,8 +257,15 @@ class AdaptiveEstimator(Estimator):
         self._followed += count
         self._loud_frames = 0
         if oscillators.active and not was_active:
-            self._restart_learning(np.zeros(self.plan.n_users, bool))
+            self._begin_following(filter_)
         return count
+
+    def _begin_following(self, filter_: ChannelFilter) -> None:
+        """The steps may have passed for fast fading, or for noise."""
+        gains, noise = filter_.levels
+        filter_.use_pilots(self.plan, Levels(gains, noise / max(self._noise_from_floor, 1)))
+        self._noise_from_floor = 1.0
+        self._restart_learning(np.zeros(self.plan.n_users, bool))
 
     def _reported(self, filter_: ChannelFilter, error_var: np.ndarray) -> np.ndarray:
         """Adds, in place, what the learner has seen of errors that the filter does not know."""
@@ -274,7 +284,7 @@ class AdaptiveEstimator(Estimator):
         loud = recovery.cause in (Cause.NOISE, Cause.LEVEL)
         self._loud_frames = self._loud_frames + 1 if loud else 0
         if self._oscillators.active and not was_active:
-            self._restart_learning(recovery.users)
+            self._begin_following(filter_)
         if recovery.cause is Cause.NEW_USER:
             self._restart_learning(recovery.users)
         elif self._loud_frames >= LASTING_FRAMES:
@@ -311,9 +321,9 @@ class AdaptiveEstimator(Estimator):
         self._error_scale, self._suspected_noise = update.error_scale, update.noise.suspected
         if update.noise.factor != 1:
             gains, noise = filter_.levels
-            filter_.use_pilots(
-                self.plan, Levels(gains, max(noise * update.noise.factor, 1e-6 * gains.min()))
-            )
+            noise = max(noise * update.noise.factor, MIN_NOISE_LEVEL * gains.min())
+            filter_.use_pilots(self.plan, Levels(gains, noise))
+            self._noise_from_floor *= update.noise.factor
             self._restart_learning(self.plan.active)
 
     def _interrupt(self) -> None:

@@ -143,11 +143,11 @@ class ChannelFilter(ABC):
         return Forecast(forecast.mean[carriers], forecast.variance)
 
     def to_beams(self, values: np.ndarray) -> np.ndarray:
-        """Takes the antenna axis, the last but one, to the domain that the filter works in."""
+        """Takes the antenna axis, the last but one, to the beams of ``at_carriers``."""
         return values
 
     def to_antennas(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of ``to_beams``. It may overwrite ``values``."""
+        """Takes that axis from the states' domain to the antennas. It may overwrite ``values``."""
         return values
 
     @abstractmethod

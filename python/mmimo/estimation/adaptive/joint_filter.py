@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmimo.estimation.adaptive.beams import to_beams
 from mmimo.estimation.adaptive.filter import ChannelFilter, Forecast, Observations, Shares, trend
 from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.estimation.estimator import Estimate
@@ -82,6 +83,17 @@ class JointFilter(ChannelFilter):
         variance = np.repeat((variance * (1 - explained))[:, None], shape[1], axis=1)
         self.latest = Forecast(out.h[-1] / self.root_gains, variance)
         return seen
+
+    def to_beams(self, values: np.ndarray) -> np.ndarray:
+        return to_beams(values, (values.shape[-2], 1))
+
+    def at_carriers(self, forecast: Forecast, carriers: np.ndarray) -> Forecast:
+        """This filter takes antennas as independent. On a real array, a strong beam's own fading
+        would then pass for a step, so half of the error is put where the channel is."""
+        mean = self.to_beams(forecast.mean[carriers])
+        power = (abs(mean) ** 2).mean(axis=0).T + 1e-30
+        profile = power / power.mean(axis=1, keepdims=True)
+        return Forecast(mean, forecast.variance * (1 + profile) / 2)
 
     def coast(self, frames: int) -> None:
         self._advance(self._transition(frames))

@@ -64,17 +64,28 @@ class ChannelModel:
     @cached_property
     def has_memory(self) -> np.ndarray:
         """The users for whom the frame before says more than a quarter of the power, (K,)."""
-        return np.asarray(self.correlated_share * reflections(self.log_poles)[:, 0] > 0.5)
+        return np.asarray(self.correlated_share * self.reflections[:, 0] > 0.5)
+
+    @cached_property
+    def reflections(self) -> np.ndarray:
+        return reflections(self.log_poles)
 
     def transition(self, frames: int) -> np.ndarray:
         """What ``frames`` frames do to the states, but for the rotation; (K, 2, 2)."""
-        k1, k2 = reflections(self.log_poles).T
+        k1, k2 = self.reflections.T
         c1 = np.sqrt(1 - k1**2)
         step = np.array([[k1, c1 * k2], [c1, -k1 * k2]]).transpose(2, 0, 1)
         return np.linalg.matrix_power(step, frames)
 
+    @cached_property
+    def _nearest_predictors(self) -> list[np.ndarray]:
+        """Those that every frame needs."""
+        return [self.transition(frames)[:, 0] for frames in (0, 1)]
+
     def predictor(self, frames: float) -> np.ndarray:
         """The first row of ``transition``, for any fraction of a frame too; (K, 2)."""
+        if frames in (0, 1):
+            return self._nearest_predictors[int(frames)]
         now, next_ = correlation(self.log_poles, np.array([frames, frames + 1])).T
-        k1 = reflections(self.log_poles)[:, 0]
+        k1 = self.reflections[:, 0]
         return np.stack([now, (next_ - k1 * now) / np.sqrt(1 - k1**2)], axis=-1)

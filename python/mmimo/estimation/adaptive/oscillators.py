@@ -8,44 +8,33 @@ import numpy as np
 from mmimo.estimation.adaptive.alignment import Steps, fit_steps
 from mmimo.estimation.adaptive.doppler import MAX_ROTATION
 from mmimo.estimation.adaptive.filter import ChannelFilter, Forecast, Shares
-from mmimo.estimation.adaptive.model import reflections
+from mmimo.estimation.adaptive.step_statistics import (
+    MIN_HISTORY,
+    Prior,
+    fit_prior,
+    is_found,
+    scatter_evidence,
+)
 from mmimo.estimation.adaptive.subbands import MIN_CARRIERS, carrier_bins
 
-# The steps' statistics come from so many measured frames, at least and at most.
-MIN_HISTORY, HISTORY = 6, 32
-# While all users are steady, one frame in so many is measured. While they are not, the statistics
-# are renewed after so many.
-IDLE_INTERVAL, RENEWAL_INTERVAL = 32, 4
+# The steps' statistics come from so many measured frames at most.
+HISTORY = 32
+# While all users are steady, one frame in 64 is measured. Once the history has 12 frames, the
+# statistics are renewed with every fourth.
+IDLE_INTERVAL, RENEWAL_INTERVAL = 64, 4
 # Steps are fitted on evenly spaced subcarriers, as many as give this many beams in all, and 32 at
 # least. At 0 dB that leaves 0.01 radians.
 FITTED_BEAMS, MIN_FITTED_CARRIERS = 4096, 32
-# Steps are real if their median square is this many times their variance; by chance it is 0.7.
-SIGNIFICANCE = 5.0
-# A reference is found if its factor's square is this many times its variance, where a search over
-# delays gives about 4 by chance, and if it explains this share of its own power.
-FOUND, MIN_FOUND_POWER = 10.0, 0.4
-# A user without memory is compared with its last estimate, which is taken to be 15 dB from the
-# channel. Only steps with a median square over 0.2 then count: with less, memory is still found.
-AGEING, MIN_BLIND_SCATTER = 0.03, 0.2
-# The joint fit lets a gain step by 0.8 dB rms at least, or 2.7 dB against a last estimate, and a
-# delay by so many radians at the band's edge. Steps of more than 4 dB rms are taken as fading.
-MIN_GAIN_VARIANCE, BLIND_GAIN_VARIANCE, MAX_GAIN_VARIANCE = 0.01, 0.1, 0.25
-MIN_EDGE_PHASE = 0.3
+# A user without memory is compared with its last estimate, taken to be 15 dB from the channel.
+AGEING = 0.03
+# The joint fit lets a gain step by 0.8 dB rms at least, or by 2.7 dB against a last estimate, and a
+# delay by so many radians at the band's edge.
+MIN_GAIN_VARIANCE, BLIND_GAIN_VARIANCE, MIN_EDGE_PHASE = 0.01, 0.1, 0.3
 # A step's error is large from here: 0.1 radians.
 LARGE_VARIANCE = 0.01
 # The learner's view follows gain steps up to 6 dB, and goes back to the true level with a time
 # constant of 20 frames.
 GAIN_LEAK = 0.95
-
-
-class Prior(NamedTuple):
-    """Each user's steps: mean and variance, all (K,). A uniform phase has infinite variance."""
-
-    phase: np.ndarray
-    phase_variance: np.ndarray
-    delay: np.ndarray
-    delay_variance: np.ndarray
-    gain_variance: np.ndarray
 
 
 class Correction(NamedTuple):
@@ -89,7 +78,8 @@ class Oscillators:
         self._prior = Prior(*np.outer([0, np.inf, 0, np.inf, 0], np.ones(n_users)))
         # The product of all corrections on each subcarrier.
         self._total = np.ones((len(self._bins), n_users), np.complex64)
-        self.active, self.until_measured = False, 1
+        self.active = self._suspicious = False
+        self.until_measured = 1
 
     def measure(
         self, filter_: ChannelFilter, Y: np.ndarray, frame: int, freely: bool = False
@@ -141,7 +131,7 @@ class Oscillators:
         return Correction(
             factors=self.factors(gain * phase, delay),
             variance=np.minimum(error + gain_weight * variance / 2, 1),
-            mean_gain=np.maximum(reflections(filter_.model.log_poles)[:, 0], 0.5) ** -gain_weight,
+            mean_gain=np.maximum(filter_.model.reflections[:, 0], 0.5) ** -gain_weight,
             fitted=Shares(
                 gain_weight,
                 1 / (1 + concentration * variance / 2),
@@ -184,9 +174,12 @@ class Oscillators:
         self._history.append(steps._replace(factor=factor))
         self._recorded += 1
         settled = len(self._history) >= MIN_HISTORY
-        if settled and not (self.active and self._recorded % RENEWAL_INTERVAL):
+        young = len(self._history) < 2 * MIN_HISTORY
+        if settled and (young or self._recorded % RENEWAL_INTERVAL == 0):
             self._learn(has_memory)
-        self.until_measured = 0 if self.active or not settled else IDLE_INTERVAL - 1
+        self.until_measured = (
+            0 if self.active or self._suspicious or not settled else IDLE_INTERVAL - 1
+        )
 
     def jumped(self, filter_: ChannelFilter, steps: Steps) -> None:
         """After a frame that marks a change, the next ones show whether more follow."""
@@ -212,44 +205,13 @@ class Oscillators:
         return factors, np.exp(-jitter / 2) ** whole
 
     def _learn(self, has_memory: np.ndarray) -> None:
-        factor, variance, delay, delay_variance = map(np.array, zip(*self._history, strict=True))
-        # Frames count alike once they give the phase to 0.1 radians.
-        weights = 1 / (variance + 0.02)
-        weights /= weights.sum(axis=0)
-        count = 1 / (weights**2).sum(axis=0)
-
-        def mean(values: np.ndarray) -> np.ndarray:
-            return np.asarray((weights * values).sum(axis=0))
-
-        phasor, noise = mean(factor / (abs(factor) + 1e-30)), mean(variance) / 2
-        # Rayleigh's test: uniform phases pass it once in 20,000 times.
-        has_mean = abs(phasor) ** 2 * count > np.minimum(10, 0.9 * count)
-        phase = np.angle(phasor) * has_mean
-        phase_scatter = mean(np.angle(factor * np.exp(-1j * phase)) ** 2)
-        # From the median, 0.455 of a Gaussian's variance, since a failed fit is far off.
-        gain_scatter = np.median((abs(factor) - np.median(abs(factor), axis=0)) ** 2, 0) / 0.455
-        delay_scatter, delay_noise = mean(delay**2), np.median(delay_variance, axis=0)
-        mean_delay = mean(delay) * (mean(delay) ** 2 * count > 9 * delay_scatter)
-        self._prior = Prior(
-            phase=phase,
-            phase_variance=np.where(has_mean, np.maximum(phase_scatter - noise, 0), np.inf),
-            delay=mean_delay,
-            delay_variance=(delay_scatter - mean_delay**2) * (delay_scatter > 2 * delay_noise),
-            gain_variance=np.clip(
-                gain_scatter - SIGNIFICANCE * np.median(variance, axis=0), 0, MAX_GAIN_VARIANCE
-            ),
-        )
-
-        centre = np.median(factor.real, axis=0) + 1j * np.median(factor.imag, axis=0)
-        scatter = abs(factor - centre) ** 2 + delay**2 * variance / (2 * delay_variance)
-        scattered = np.median(scatter / variance, axis=0) > SIGNIFICANCE / (1 + self.active)
-        scattered &= has_memory | (np.median(scatter, axis=0) > MIN_BLIND_SCATTER)
-        # An offset that the Doppler learner would take for another user's.
-        offset = abs(phase) > (0.02 if self.active else 0.85 * MAX_ROTATION)
-        # Neither counts unless the reference is found again: clearly, and at about its own size.
-        power = np.median(abs(factor) ** 2, axis=0)
-        found = np.median(abs(factor) ** 2 / variance, axis=0) > FOUND / (1 + self.active)
-        found &= (power > MIN_FOUND_POWER) & (gain_scatter < MAX_GAIN_VARIANCE * power)
-        self.active = bool((found & (scattered | offset)).any()) or (
-            self.active and len(factor) < HISTORY
-        )
+        history = Steps(*map(np.array, zip(*self._history, strict=True)))
+        self._prior, offset = fit_prior(history)
+        evidence = scatter_evidence(history, has_memory, self.active)
+        # An offset counts where the Doppler learner would take it for another user's signal.
+        turning = offset > (0.02 if self.active else 0.85 * MAX_ROTATION)
+        runs_free = is_found(history, self.active) & ((evidence > 1) | turning)
+        unsure = len(self._history) < HISTORY
+        first = self._recorded < HISTORY / 2
+        self._suspicious = first or (unsure and bool((evidence > 1 / 3).any()))
+        self.active = bool(runs_free.any()) or (self.active and unsure)

@@ -18,9 +18,10 @@ MIN_CARRIERS = 8
 MIN_SNAPSHOTS = 8
 # Sampled from a frame at most. They measure a power to 2 %.
 MAX_SNAPSHOTS = 2048
-# Each of the first frames gives a new fit, and later one sample in 8. Once there are enough
-# snapshots to measure a power to 6 %, only one frame in 8 is sampled.
-FIRST_FRAMES, INTERVAL, ENOUGH_SNAPSHOTS = 3, 8, 256
+# Each of the first frames gives a new fit. The samples between fits then double, up to 32.
+FIRST_FRAMES, LONGEST_FIT_INTERVAL = 3, 32
+# Once there are enough snapshots to measure a power to 6 %, only one frame in 8 is sampled.
+INTERVAL, ENOUGH_SNAPSHOTS = 8, 256
 # Samples fade with a time constant of 16, or of as many as hold twice enough snapshots.
 TIME_CONSTANT = 16
 # A new basis replaces the present one if it has this share of its error, or half of its vectors,
@@ -99,12 +100,12 @@ class BasisLearner:
         self._antenna_sum = np.zeros(n_antennas)
         self._snapshots = self._snapshots_of_basis = 0.0
         self._trusts_noise = True
-        self._samples = self.next_frame = 0
+        self._samples = self._next_fit = self.next_frame = 0
         self.basis: Basis | None = None
 
     def sample_anew(self) -> None:
-        """Samples the next frame. If there is no basis so far, it starts from that frame."""
-        self.next_frame = 0
+        """Samples the next frame, and fits. Without a basis so far, it starts from that frame."""
+        self.next_frame = self._next_fit = 0
         if self.basis is None:
             self._samples = 0
 
@@ -130,7 +131,10 @@ class BasisLearner:
         self._samples += 1
         settled = self._samples >= FIRST_FRAMES and self._snapshots >= ENOUGH_SNAPSHOTS
         self.next_frame = frame + (INTERVAL if settled else 1)
-        return self._samples <= FIRST_FRAMES or self._samples % INTERVAL == FIRST_FRAMES + 2
+        if self._samples > FIRST_FRAMES and self._samples < self._next_fit:
+            return False
+        self._next_fit = min(2 * self._samples, self._samples + LONGEST_FIT_INTERVAL)
+        return True
 
     def _has_moved(self, basis: Basis, covariance: np.ndarray, count: int) -> bool:
         samples = (len(covariance) - len(basis.power)) * count
