@@ -161,15 +161,17 @@ class Detector:
         plan, comb = self.monitor.plan, self.monitor.comb
         loading = frames.excess if self.method == "irc" else np.ones(frames.noise.shape)
         assumed = frames.noise * loading
-        h, noise, used = (self._pick(x, frames.carriers) for x in (frames.h, frames.noise, assumed))
-        data = np.ascontiguousarray(comb.pick(frames.data[..., comb.symbols], frames.carriers))
+        h, noise = self._pick(frames.h, frames.carriers), comb.pick(frames.noise, frames.carriers)
         if self.method:
             found = detect_streams(frames.h, frames.data, plan, assumed, self._filter, out)
         if self.method in (None, "mrc"):  # the residual of "mrc" is mostly the other users
+            used = comb.pick(assumed, frames.carriers)
+            data = comb.pick(frames.data[..., comb.symbols], frames.carriers)
             sample = detect_streams(h, data, plan, used, "mmse")
+            whole = np.broadcast_to(np.arange(noise.shape[1]), noise.shape), slice(0, None, 1)
+            residual = self._residual(h, noise, data, sample, whole)
         else:
-            sample = self._on_comb(found, frames.carriers)
-        residual = self._residual(h, data, noise, sample)
+            residual = self._residual(h, noise, frames.data, found, (frames.carriers, comb.symbols))
         excess = frame_excess(frames.excess, residual, frames.carriers)
         if self.method:
             sinr = self._noisier(frames.h, found.sinr, assumed, excess / loading, frames.carriers)
@@ -209,25 +211,19 @@ class Detector:
             return monitor.profile
         return excess_from_noise(monitor.plan, error_var, noise, monitor.quiet_power)
 
-    def _on_comb(self, found: StreamDetection, carriers: np.ndarray) -> StreamDetection:
-        comb = self.monitor.comb
-        symbols, sinr = (
-            np.moveaxis(comb.pick(np.moveaxis(part, -1, 1), carriers), 1, -1)
-            for part in (found.symbols[:, :, comb.symbols], found.sinr)
-        )
-        return StreamDetection(symbols, sinr, found.deficient)
-
     def _residual(
-        self, h: np.ndarray, data: np.ndarray, noise: np.ndarray, sample: StreamDetection
+        self,
+        h: np.ndarray,
+        noise: np.ndarray,
+        data: np.ndarray,
+        found: StreamDetection,
+        read: tuple[np.ndarray, slice],
     ) -> Residual:
-        plan, whitening = self.monitor.plan, self.monitor.whitening
-        shares = 1 - 1 / (1 + sample.sinr.transpose(0, 2, 1))
-        if self.method == "zf":
-            shares[~sample.deficient] = np.sign(shares[~sample.deficient])
-        amplitudes = shares * np.sqrt(plan.data_powers).astype(np.float32)
-        sent = sample.symbols.transpose(0, 3, 1, 2) * amplitudes[..., None]
-        n_ports = h.shape[2] if whitening is None else np.count_nonzero(whitening.weights)
-        return measure_residual(h, data, sent, n_ports - shares.sum(axis=2), noise)
+        powers, whitening = self.monitor.plan.data_powers, self.monitor.whitening
+        n_ports = h.shape[2] if whitening is None else int(np.count_nonzero(whitening.weights))
+        return measure_residual(
+            h, noise, data, found, read, powers, n_ports=n_ports, zero_forcing=self.method == "zf"
+        )
 
     def _noisier(
         self,

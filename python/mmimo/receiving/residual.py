@@ -12,8 +12,10 @@ import numpy as np
 
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
+from mmimo.link.carrier_detection import StreamDetection
 from mmimo.link.decisions import carrier_comb
 from mmimo.receiving.statistics import median
+from mmimo.waveform.ofdm import as_carrier_array
 
 # What is read of one frame, whatever its size.
 CARRIER_BUDGET = 64
@@ -70,47 +72,48 @@ class Residual(NamedTuple):
 
 def measure_residual(
     h: np.ndarray,
-    data: np.ndarray,
-    sent: np.ndarray,
-    dimensions: np.ndarray,
     noise: np.ndarray,
+    data: np.ndarray,
+    found: StreamDetection,
+    read: tuple[np.ndarray, slice],
+    powers: np.ndarray,
+    *,
+    n_ports: int,
+    zero_forcing: bool,
 ) -> Residual:
-    """``sent`` is sqrt(p) x, (F, C, K, T). ``dimensions`` is E|r|^2 / v and ``noise`` v, (F, C)."""
-    n_frames, n_carriers, n_ports, n_symbols = data.shape
-    totals, by_port = np.empty(noise.shape), np.zeros((2, n_frames, n_ports), np.float32)
-    # A port's noise is in the symbols too, and so agrees with itself: by the symbols' mean squared
-    # error times noise / v, which is about a half. Where that error is large, this does not hold.
-    n_users = np.count_nonzero(sent[..., 0], axis=2)
-    error = 1 - (n_ports - dimensions) / n_users
-    own = np.where((error > 0) & (error < 0.1), error / 2, 0)
-    native.measure_residuals(h, sent, data, own, totals, *by_port)
-    by_port /= n_carriers * n_symbols
-    free = np.where(dimensions > LEAST_DIMENSIONS, dimensions, np.nan)
-    # The estimate's error, up to half of v, is the same in all symbols and does not average out.
-    variance = (1 / n_symbols + 0.5 / h.shape[-1]) / free
-    return Residual(totals / (n_symbols * free * noise), variance, *by_port)
+    """On the subcarriers, (F, C), and the symbols that ``read`` names, of ``data`` and ``found``.
+
+    ``h`` and ``noise``, which is v, are given on those subcarriers only.
+    """
+    carriers, symbols = read
+    return Residual(
+        *native.measure_residuals(
+            h,
+            noise,
+            as_carrier_array(data),
+            found.symbols.transpose(0, 3, 1, 2),
+            found.sinr,
+            powers,
+            ~found.deficient & zero_forcing,
+            n_ports,
+            LEAST_DIMENSIONS,
+            carriers,
+            symbols.start,
+            symbols.step,
+        )
+    )
 
 
 def significant(ratio: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """``ratio`` where it differs from 1 beyond doubt, and else 1. So it is 1 for a NaN."""
-    # The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
-    beyond = 3 * abs(np.cbrt(ratio) - 1) > SIGNIFICANCE * np.sqrt(variance) + DEAD_BAND
-    return np.where(beyond & (ratio < np.inf), np.maximum(ratio, 1e-12), 1.0)
+    return native.significant(ratio, variance, SIGNIFICANCE, DEAD_BAND)
 
 
 def frame_excess(lasting: np.ndarray, residual: Residual, carriers: np.ndarray) -> np.ndarray:
     """The excess on every subcarrier, (F, S): ``lasting``, but for what the frames contradict."""
-    rows = np.arange(len(lasting))[:, None]
-    change = residual.excess / lasting[rows, carriers]
-    if change.shape[1] == 1:
-        return np.asarray(lasting * significant(change, residual.variance))
-    common = significant(  # of the median, which for a chi-squared variable lies low
-        np.sort(change / (1 - residual.variance.clip(max=1) / 3))[:, change.shape[1] // 2],
-        residual.variance.mean(axis=1) * np.pi / 2 / change.shape[1],
-    )[:, None]
-    excess = lasting * common
-    excess[rows, carriers] *= significant(change / common, 2 * residual.variance)
-    return np.asarray(excess)
+    excess = np.array(lasting, float, order="C")
+    native.correct_excess(excess, *residual[:2], carriers, SIGNIFICANCE, DEAD_BAND)
+    return excess
 
 
 def learn_profile(

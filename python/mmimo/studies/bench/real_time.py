@@ -26,8 +26,10 @@ class WideRig(gr.top_block):
 
     def __init__(self, scene: WideScene, source: Any, *, timed: bool = False, **options: Any):
         super().__init__("bench")
-        setting = scene.plan, scene.frame, scene.n_antennas
-        self.receiver = uplink_receiver(*setting, "auto", **scene.options, **options)
+        options |= scene.options
+        self.receiver = uplink_receiver(
+            scene.plan, scene.frame, scene.n_antennas, "auto", **options
+        )
         self.source, self.arrivals = source, ArrivalSink(SAMPLES)
         self._sink, self._length = blocks.null_sink(8), scene.frame.n_carriers * scene.n_uplink
         for antenna in range(scene.n_antennas):
