@@ -185,7 +185,7 @@ class Oscillators:
         """After a frame that marks a change, the next ones show whether more follow."""
         if self.active:
             return
-        if len(self._history) >= MIN_HISTORY:
+        if self.until_measured:
             self._history.clear()
         # A large gain step has gone into the levels, and must not weigh on the statistics.
         limited = steps.factor / np.maximum(abs(steps.factor) / 2, 1)

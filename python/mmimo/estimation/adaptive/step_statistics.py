@@ -6,8 +6,11 @@ import numpy as np
 
 from mmimo.estimation.adaptive.alignment import Steps
 
-# Fewer frames give no statistics.
-MIN_HISTORY = 6
+# Fewer frames give no statistics, and a long history outlasts a filter's settling.
+MIN_HISTORY, LONG_HISTORY = 6, 24
+# A filter that is settling takes steps of its own: up to this median square, 0.17 radians, or up to
+# this many times the significant size.
+SETTLING_SCATTER, SETTLING_EVIDENCE = 0.03, 4.0
 # Steps are real if their median square is this many times their variance; by chance it is 0.7.
 SIGNIFICANCE = 5.0
 # A reference is found if its factor's square is this many times its variance, where a search over
@@ -80,11 +83,14 @@ def scatter_evidence(history: Steps, has_memory: np.ndarray, active: bool) -> np
     # Few frames must show more, and it takes less to go on than to begin.
     needed = np.asarray(SIGNIFICANCE * (0.5 if active else 1 + 4 / len(factor)))
     # Fading scatters a factor's length as much as its phase, so phase alone must show less.
-    if len(factor) >= 4 * MIN_HISTORY:
+    if len(factor) >= LONG_HISTORY:
         turned = factor * np.exp(-1j * np.angle(centre))
         only_phase = _robust_variance(np.angle(turned)) > 8 * _robust_variance(abs(factor))
         needed = np.where(only_phase, needed / 3, needed)
     evidence = _median(scatter / variance) / needed
+    if len(factor) < LONG_HISTORY:  # such steps are then only a reason to go on measuring
+        beyond = np.minimum(_median(scatter) / SETTLING_SCATTER, evidence / SETTLING_EVIDENCE)
+        evidence = np.where(has_memory, np.minimum(evidence, np.maximum(beyond, 0.5)), evidence)
     return np.where(
         has_memory, evidence, np.minimum(evidence, _median(scatter) / MIN_BLIND_SCATTER)
     )
