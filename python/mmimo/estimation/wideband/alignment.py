@@ -3,9 +3,12 @@
 A measured step counts as far as this user's steps usually exceed the error of the measurement.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mmimo.core.band import Band
+from mmimo.core.kernel import native
 from mmimo.estimation.wideband.circles import Circles
 from mmimo.estimation.wideband.matching import Match, Matcher
 from mmimo.estimation.wideband.state import TapState
@@ -36,6 +39,26 @@ LEAST_COHERENCE, SETTLING_FRAMES = 0.85, 5
 # A step of the amplitude beyond 1.5 dB changes the learned powers too, by 30 dB at the most.
 POWER_STEP, DEEPEST_STEP = 1.19, 0.03
 
+# The fields of UsualSteps in include/mmimo/user_steps.h, which weighs each step and learns from it.
+USUAL = np.dtype(
+    [("age", "f8"), ("since_jump", "f8"), ("phasor", "c16")]
+    + [(name, "f8") for name in ("phase_var", "gain_var", "delay_var", "phase_error")]
+    + [(name, "f8") for name in ("strength", "skew", "drift")]
+)
+
+
+class _Rules(NamedTuple):
+    least_delay_var: float
+    certain: float = CERTAIN
+    memory_frames: float = MEMORY_FRAMES
+    least_strength: float = LEAST_STRENGTH
+    clear: float = CLEAR
+    wandering: float = WANDERING
+    least_coherence: float = LEAST_COHERENCE
+    settling_frames: float = SETTLING_FRAMES
+    power_step: float = POWER_STEP
+    deepest_step: float = DEEPEST_STEP
+
 
 class Alignment:
     """Moves a ``TapState`` onto each frame. ``users`` is always a mask, (K,).
@@ -53,36 +76,34 @@ class Alignment:
         self._first_tap, self.first_taps = first_tap, np.full(n_users, first_tap)
         self.diversities = np.full(n_users, np.inf)
         self._fractions = np.zeros(n_users)  # of a tap, by which the means lie behind the powers
-        self._ages, self._since_jump = np.zeros((2, n_users))
-        # Running means over the frames.
-        self._phasors = np.zeros(n_users, complex)
-        self._phase_var, self._gain_var, self._delay_var = np.zeros((3, n_users))
-        self._phase_errors, self._strengths, self._skews, self._drifts = np.zeros((4, n_users))
+        usual = np.zeros(n_users, USUAL)
+        self._usual, self._rules = (
+            usual.view(float).reshape(n_users, -1),
+            _Rules(self._least_delay_var),
+        )
+
+    def _field(self, name: str) -> np.ndarray:
+        """One of ``USUAL``, (K,), as a view."""
+        return self._usual.view(USUAL)[name][:, 0]
 
     def forget(self, users: np.ndarray) -> None:
         """These users' channels have jumped. What their oscillators usually do still holds."""
-        self._ages[users] = np.minimum(self._ages[users], SETTLING_FRAMES)
-        self._since_jump[users] = 0
+        if users.any():
+            ages = self._field("age")
+            ages[users] = np.minimum(ages[users], SETTLING_FRAMES)
+            self._field("since_jump")[users] = 0
 
     def restart(self, users: np.ndarray) -> None:
-        self._ages[users] = self._since_jump[users] = 0
+        self._field("age")[users] = self._field("since_jump")[users] = 0
         self.first_taps = np.where(users, self._first_tap, self.first_taps)
 
     def slide(self, user: int, taps: int) -> None:
         self.first_taps = self.first_taps + taps * (np.arange(len(self.first_taps)) == user)
 
     @property
-    def _frames(self) -> np.ndarray:
-        """In the running means."""
-        return np.minimum(np.maximum(self._ages, 1), MEMORY_FRAMES)
-
-    @property
     def rotation(self) -> np.ndarray:
         """Each user's mean turn in radians a frame; 0 where that is within its own error."""
-        angles, sizes = np.angle(self._phasors), abs(self._phasors) ** 2 + 1e-9
-        errors = np.maximum((1 - sizes) / (2 * sizes), self._phase_errors)
-        errors /= self._frames
-        return angles * np.maximum(1 - 4 * errors / (angles**2 + 1e-30), 0) * (sizes > 0.25)
+        return native.expect_steps(self._usual, self._rules)[0]
 
     def align(
         self, state: TapState, circles: Circles, known: np.ndarray, coherence: np.ndarray, gap: int
@@ -94,22 +115,30 @@ class Alignment:
             coherence: each user's correlation from frame to frame.
             gap: the frames since the last one.
         """
-        expected = known * np.exp(1j * self.rotation * gap)
-        match = self._settle(state, circles, expected, coherence)
+        rotation, wandering = native.expect_steps(self._usual, self._rules)
+        expected = known * np.exp(1j * gap * rotation)
+        match = self._settle(state, circles, expected, coherence, wandering)
         circles.place(self.first_taps)
-        steps = match.factors / expected
-        turns = self._gains(state, abs(steps), match, coherence) * self._turns(steps, match)
-        circles.turns = (expected * turns).astype(np.complex64)
-        self._learn(match, steps, match.factors / known if gap == 1 else None)
+        steps, jumped = native.take_steps(
+            self._usual, self._rules, match, expected, known, coherence, gap != 1
+        )
+        if jumped.any():
+            state.scale(jumped, abs(steps) ** 2)
+        circles.turns = (expected * steps).astype(np.complex64)
 
     def _settle(
-        self, state: TapState, circles: Circles, factors: np.ndarray, coherence: np.ndarray
+        self,
+        state: TapState,
+        circles: Circles,
+        factors: np.ndarray,
+        coherence: np.ndarray,
+        movable: np.ndarray,
     ) -> Match:
         """Matches all users again and again, until their steps are within the noise."""
-        movable, moved = self._wandering, np.zeros(len(factors))
+        moved = np.zeros(len(factors))
         first: Match | None = None
         # A settled model expects an error of its own, beside which the rest is negligible.
-        tolerance = np.where(self._since_jump < 2 * SETTLING_FRAMES, 1e-3, 0.25)
+        tolerance = np.where(self._field("since_jump") < 2 * SETTLING_FRAMES, 1e-3, 0.25)
         for _ in range(MOST_ROUNDS):
             circles.place(self.first_taps)
             circles.turns = factors.astype(np.complex64)
@@ -134,23 +163,14 @@ class Alignment:
         skews = np.maximum(match.skews, (first or match).skews)
         return match._replace(delays=moved + match.delays - delays, skews=skews)
 
-    @property
-    def _wandering(self) -> np.ndarray:
-        """The users whose delay jitters more than fading explains, or drifts one way."""
-        jittering = self._skews > 1 + WANDERING / np.sqrt(self._frames)
-        drifting = self._drifts**2 > self._delay_var / 2
-        harmful = self._delay_var > self._least_delay_var
-        # A young model would take steps for fading, and then never see them.
-        return (harmful & (jittering | drifting)) | (self._ages < SETTLING_FRAMES)
-
     def _move(
         self, state: TapState, circles: Circles, users: np.ndarray
     ) -> tuple[Match, np.ndarray]:
         """Also returns the delays made. Whole taps move a user's window; the rest is filtered."""
-        usual = np.maximum(self._delay_var, 0.1 / self._matcher.curvature)
+        usual = np.maximum(self._field("delay_var"), 0.1 / self._matcher.curvature)
         match = self._matcher.anywhere(circles, state, usual, CERTAIN / 2)
         # The best of a dozen delays is some three times as strong by chance alone.
-        recognised = (match.strengths > CERTAIN) | (self._strengths > 2 * LEAST_STRENGTH)
+        recognised = (match.strengths > CERTAIN) | (self._field("strength") > 2 * LEAST_STRENGTH)
         # A user with few taps and beams is never certain. A small step is taken on a close match.
         close = match.strengths > np.maximum(CLOSE_MATCH * self.diversities, LEAST_STRENGTH)
         recognised |= close & _is_clear(match) & (self._matcher.curvature * match.delays**2 < 1)
@@ -163,57 +183,9 @@ class Alignment:
         state.delay(delays != 0, self._matcher.delay_filters(delays - whole))
         return match, delays
 
-    def _turns(self, steps: np.ndarray, match: Match) -> np.ndarray:
-        phases = np.angle(steps)
-        usual = np.where(self._ages < 2, np.pi**2, self._phase_var)
-        phases *= _wiener(phases, usual, _phase_errors(match))
-        strengths = np.where(
-            (match.strengths > CERTAIN) | _is_clear(match), np.inf, self._strengths
-        )
-        return np.exp(1j * phases * np.minimum(np.maximum(strengths / LEAST_STRENGTH - 1, 0), 1))
-
-    def _gains(
-        self, state: TapState, sizes: np.ndarray, match: Match, coherence: np.ndarray
-    ) -> np.ndarray:
-        settled = (coherence > LEAST_COHERENCE) & (self._since_jump >= SETTLING_FRAMES)
-        gains = 1 + (sizes - 1) * _wiener(sizes - 1, self._gain_var, match.variances / 2)
-        gains = np.where(settled, np.maximum(gains, DEEPEST_STEP), 1)
-        certain = (sizes - 1) ** 2 > CERTAIN * match.variances / 2
-        if (jumped := certain & (np.maximum(gains, 1 / gains) > POWER_STEP)).any():
-            state.scale(jumped, gains**2)
-        return gains
-
-    def _learn(self, match: Match, steps: np.ndarray, turns: np.ndarray | None) -> None:
-        """``turns`` includes the rotation, and is None after a gap."""
-        self._ages += 1
-        self._since_jump += 1
-        weights = 1 / self._frames
-
-        def average(mean: np.ndarray, values: np.ndarray) -> None:
-            mean += weights * (values - mean)
-
-        if turns is not None:
-            average(self._phasors, np.exp(1j * np.angle(turns)))
-        errors = _phase_errors(match)
-        average(self._phase_errors, errors)
-        # The first turn is the frequency offset, and no jump.
-        average(self._phase_var, (np.angle(steps) ** 2 - errors) * (self._ages > 1))
-        swings = np.minimum(abs(abs(steps) - 1), POWER_STEP - 1) ** 2
-        swings -= np.minimum(match.variances / 2, 1)
-        average(self._gain_var, swings * (self._since_jump > SETTLING_FRAMES))
-        average(self._drifts, match.delays)
-        average(self._delay_var, match.delays**2)
-        average(self._strengths, np.minimum(match.strengths, CERTAIN))
-        average(self._skews, np.minimum(match.skews, CERTAIN))
-
 
 def _is_clear(match: Match) -> np.ndarray:
     return abs(match.factors) ** 2 > CLEAR * match.noises
-
-
-def _phase_errors(match: Match) -> np.ndarray:
-    """At most the variance of an evenly random phase."""
-    return np.minimum(match.noises / (2 * abs(match.factors) ** 2 + 1e-30), np.pi**2 / 3)
 
 
 def _wiener(steps: np.ndarray, usual_var: np.ndarray, error_var: np.ndarray) -> np.ndarray:
