@@ -1,8 +1,12 @@
-"""Mistypes values in Companion's own model, and prints what that cost. No display is needed."""
+"""Mistypes values in Companion's own model, and prints what that cost. No display is needed.
+
+HOME must be an empty folder.
+"""
 
 import copy
 import json
 import logging
+import shutil
 import sys
 from pathlib import Path
 
@@ -12,7 +16,13 @@ from gnuradio import gr
 
 logging.disable()
 platform = Platform(version=gr.version(), prefs=gr.prefs())
-platform.build_library([*platform.config.block_paths, str(Path(__file__).parent.parent / "grc")])
+# Only the stock blocks that are used here, since reading all takes seconds.
+STOCK = "options variable parameter import snippet virtual_s* blocks_null_s* blocks_throttle"
+STOCK += " blocks_head blocks_probe_signal_vx stream message"
+for folder in map(Path, platform.config.block_paths):
+    for path in (path for name in STOCK.split() for path in folder.glob(f"{name}.*.yml")):
+        shutil.copy(path, Path.home())
+platform.build_library([str(Path.home()), str(Path(__file__).parent.parent / "grc")])
 # Block, parameter, the typo, and a word of its cause.
 TYPOS = [
     ("plan", "n_pilots", "0", "n_pilots is 0"),
@@ -21,6 +31,7 @@ TYPOS = [
     ("frame", "n_uplink", "-8", "n_uplink is -8"),
     ("frame", "n_uplink", "eight", "eight"),
     ("n_antennas", "value", "4x", "n_antennas, Value"),
+    ("uplink", "value", "-8", "frame_format: n_uplink is -8"),
 ]
 
 

@@ -73,6 +73,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ plan.n_users <= plan.n_pilots**2 - plan.n_pilots + 1 }

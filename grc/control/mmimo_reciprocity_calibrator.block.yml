@@ -36,6 +36,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ n_antennas == frame.n_pilots >= 2 }
 - ${ n_frames >= 1 }
 

@@ -63,6 +63,7 @@ inputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ sample_rate >= 0 }

@@ -71,6 +71,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ frame.n_uplink > 0 }
 - ${ 1 <= len(addresses) <= 256 }

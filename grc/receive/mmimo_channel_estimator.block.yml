@@ -96,6 +96,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ array_shape is None or array_shape[0] * array_shape[1] == n_antennas }

@@ -39,6 +39,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ user >= 0 }
 - ${ frame.n_training > 0 and frame.n_downlink_data > 0 }
 

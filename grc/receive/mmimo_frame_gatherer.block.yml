@@ -104,6 +104,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ timing != 'preamble' or frame.preamble }
 - ${ full_scale >= 0 and sample_rate >= 0 }

@@ -60,6 +60,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ n_users >= 1 and workers >= 0 }
 - ${ frame.n_uplink > 0 }
 

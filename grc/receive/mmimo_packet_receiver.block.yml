@@ -150,6 +150,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ not save_to or plan.n_users == 1 or 'user' in save_to }
 - ${ workers >= 0 }
 - ${ 1 <= n_antennas <= 4096 }

@@ -49,6 +49,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ n_users >= 1 }
 - ${ frame.n_uplink > 0 }
 

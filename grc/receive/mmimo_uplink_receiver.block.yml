@@ -155,6 +155,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ frame.n_uplink > 0 }

@@ -38,6 +38,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ n_frames >= 0 }
 

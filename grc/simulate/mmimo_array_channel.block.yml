@@ -274,6 +274,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ min(noise_var, n_frames, bits, full_scale, sample_rate) >= 0 }

@@ -62,6 +62,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ plan.n_pilots == frame.n_pilots }
 - ${ n_frames >= 0 }
 

@@ -49,6 +49,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ 1 <= n_users <= 4096 }
 - ${ (frame.n_uplink if direction == 'uplink' else frame.n_downlink_data) > 0 }
 

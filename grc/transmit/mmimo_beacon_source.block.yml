@@ -75,6 +75,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ frame.guard > 0 or not pad_bursts }
 - ${ frame.beacon }
 - ${ amplitude > 0 }

@@ -138,6 +138,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ paths is None or len(paths) == plan.n_users }
 - ${ queue_bytes >= 65546 }
 - ${ frame.guard > 0 or not pad_bursts }

@@ -129,6 +129,7 @@ outputs:
   optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ frame.guard > 0 or not pad_bursts }
 - ${ 1 <= n_antennas <= 4096 }
 - ${ plan.n_pilots == frame.n_pilots }

@@ -108,6 +108,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ frame.guard > 0 or not pad_bursts }
 - ${ 0 <= user < plan.n_users }
 - ${ plan.n_pilots == frame.n_pilots }

@@ -124,6 +124,7 @@ outputs:
     optional: true
 
 asserts:
+- ${ mmimo.editor.name_the_cause() }
 - ${ frame.n_uplink > 0 }
 - ${ queue_bytes >= 65546 }
 - ${ frame.guard > 0 or not pad_bursts }

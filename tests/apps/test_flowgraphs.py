@@ -141,7 +141,10 @@ def test_each_blocks_description_makes_it_with_the_ports_that_it_shows(tmp_path,
     blocks = {path.stem for path in (ROOT / "python/mmimo/blocks").rglob("*.py")} & set(dir(mmimo))
     blocks.remove("editor")
     assert {f"mmimo_{name}" for name in blocks} == {d["id"] for d in described if "value" not in d}
-    assert all(block["asserts"] and block["documentation"] for block in described)
+    assert all(
+        len(block["asserts"]) > ("name_the_cause" in block["asserts"][0]) and block["documentation"]
+        for block in described
+    )
     result = python(
         ROOT / "tests/grc_blocks.py",
         yaml.safe_dump(NEEDED),

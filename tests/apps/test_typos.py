@@ -7,11 +7,12 @@ from helpers import ROOT, python
 
 def test_in_every_block_and_in_flowgraphs(tmp_path):
     released = ROOT / "tests/release/samples/apps/simulation.grc"
+    shipped = [ROOT / f"apps/{name}.grc" for name in ("tutorial", "usrp_station")]
     result = python(
         ROOT / "tests/grc_typos.py",
         released,
-        ROOT / "apps/tutorial.grc",
+        *shipped,
         env={"HOME": str(tmp_path)},
     )
     assert result.returncode == 0, result.stderr
-    assert json.loads(result.stdout.splitlines()[-1]) == {"tried": 18, "faults": []}
+    assert json.loads(result.stdout.splitlines()[-1]) == {"tried": 19, "faults": []}

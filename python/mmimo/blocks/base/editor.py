@@ -8,6 +8,8 @@ import sys
 from itertools import count
 from typing import Any
 
+_ENDS = "src_blk_id", "src_port_id", "snk_blk_id", "snk_port_id"
+
 
 def wired_ports() -> int:
     """The number of ports to show while the value that gives it is faulty.
@@ -31,8 +33,11 @@ def name_the_cause() -> bool:
     Companion lists errors by block, so that what follows from a fault often comes before it.
     """
     try:
-        graph = _local_of_caller("_run_asserts", "self").parent_flowgraph
-        if not vars(graph)["_error_messages"] and (cause := _first_cause(graph)):
+        block = _local_of_caller("_run_asserts", "self")
+        graph = block.parent_flowgraph
+        faulty = any(param.get_error_messages() for param in block.params.values())
+        faulty |= block.is_variable and block.name not in graph.namespace
+        if faulty and not vars(graph)["_error_messages"] and (cause := _first_cause(graph)):
             graph.add_error_message(cause)
     except (AttributeError, KeyError, TypeError):
         pass
@@ -52,6 +57,8 @@ def _count_in_file(port: Any, connections: Any) -> int:
     """Counted ports come first and must all be connected, but the next may be connected too. So
     each block whose count has the same source gives a bound, and the lowest holds.
     """
+    # Later versions may save a wire as a dictionary.
+    connections = [[w[end] for end in _ENDS] if isinstance(w, dict) else w for w in connections]
     bounds = []
     for block in port.parent_flowgraph.blocks:
         for ports, (name_at, key_at) in ((block.sources, (0, 1)), (block.sinks, (2, 3))):

@@ -21,7 +21,7 @@ OneWire = bool | Literal["antennas", "users"]
 _OURS = pmt.intern("mmimo_wire")  # the source of the tags that are written here
 _RX_TIME = pmt.intern("rx_time")
 _APART = (
-    "the streams that were joined into one wire {}, so their samples are not in step. Join them "
+    "the streams that were joined into one wire {}, so they are taken as not in step. Join them "
     "with an Antenna Joiner, which aligns them, or give each its own wire"
 )
 
@@ -182,7 +182,9 @@ class LaneGateway:
         for copies in groups.values():
             if pmt.eq(copies[0].key, _RX_TIME) and not pmt.eq(copies[0].srcid, _OURS):
                 if len(copies) < self._time_copies:
-                    raise InputError(_APART.format("did not all have the same gap"))
+                    raise InputError(
+                        _APART.format("did not all bring a new time tag, as after a gap")
+                    )
                 self._time_copies = min(len(copies), n_lanes)
             for lane, own in enumerate(lanes):
                 own += copies[lane : lane + 1] if len(copies) == n_lanes else copies[-n_lanes:]
