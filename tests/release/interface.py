@@ -168,9 +168,10 @@ SIZES = ("vlen", "multiplicity")
 
 
 def _by_default(size):
-    """A port's size where each stream has its own wire, and no value is faulty."""
+    """A port's size where each stream has its own wire of floats, and no value is faulty."""
     text = re.sub(r"1 if one_wire .*? else ", "", str(size))
     text = re.sub(r"\$\{ \S+ if one_wire .* else 1 }", "1", text)
+    text = re.sub(r"\$\{ 'sc16' if sample_format .* else 'complex' }", "complex", text)
     text = re.sub(r"getattr\(plan, 'n_users', 0\) or \S+", "plan.n_users", text)
     return re.sub(r" if \w+ in range\(1, 4097\) else \S+", "", text)
 
@@ -191,7 +192,7 @@ def grc_facts(root):
                     found.append(name)
                 else:
                     name, n_streams = f"{side} stream {n_streams}", n_streams + 1
-                    shape = (port["dtype"], *map(_by_default, (port.get(k, 1) for k in SIZES)))
+                    shape = (_by_default(port.get(key, 1)) for key in ("dtype", *SIZES))
                     found.append("{}: {}, length {}, {} of them".format(name, *shape))
                 if not port.get("optional"):
                     found.append(REQUIRES + name)
