@@ -66,7 +66,19 @@ def new_venv(folder):
 
 def run_tests(python, names, env=None):
     paths = [f"tests/{name}" for name in names.split()]
-    shell(python, "-m", "pytest", "-qx", "-p", "no:cacheprovider", *paths, env=env, cwd=ROOT)
+    shell(
+        python,
+        "-m",
+        "pytest",
+        "-qx",
+        "-m",
+        "not install",
+        "-p",
+        "no:cacheprovider",
+        *paths,
+        env=env,
+        cwd=ROOT,
+    )
 
 
 def use(programs, home):

@@ -1,12 +1,16 @@
 """The FFT and the pool of workers that the other kernels build on."""
 
+import contextlib
 import multiprocessing
+import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from helpers import gaussian, relative_error
+from helpers import ROOT, gaussian, relative_error
 from mmimo.core.kernel import native
 from mmimo.core.threads import usable_cores, using_workers
 
@@ -51,3 +55,35 @@ def test_the_setting_is_the_callers_own_and_is_put_back():
     assert native.workers() == 1
     with pytest.raises(ValueError, match="workers is 0"), using_workers(0):
         pass
+
+
+def test_idle_helpers_end():
+    def helpers():
+        with contextlib.suppress(OSError):  # one has just ended
+            return [task.read_text() for task in Path("/proc/self/task").glob("*/comm")].count(
+                "mmimo worker\n"
+            )
+        return 1
+
+    while not helpers():
+        transformed(3)
+    while helpers():
+        time.sleep(0.1)
+    assert np.array_equal(transformed(3), transformed(1))
+
+
+@pytest.mark.install
+def test_the_pool_under_thread_sanitizer(tmp_path):
+    sources = "tests/kernel/workers_stress.cc", "lib/workers.cc", "lib/fft.cc"
+    options = "-std=c++17", "-O1", "-fsanitize=thread", "-Iinclude", "-o", tmp_path / "stress"
+    subprocess.run(["c++", *options, *sources, "-lfftw3f", "-lfftw3"], cwd=ROOT, check=True)
+
+    def stress(*arguments):
+        # The sanitizer of GCC 12 fails where addresses are very random.
+        words = "setarch", "-R", tmp_path / "stress", *arguments
+        fixed = subprocess.run(["setarch", "-R", "true"], capture_output=True).returncode == 0
+        return subprocess.run(words[0 if fixed else 2 :], capture_output=True, text=True)
+
+    clean, racing = stress(), stress("race")
+    assert (clean.returncode, clean.stderr) == (0, "")
+    assert "data race" in racing.stderr

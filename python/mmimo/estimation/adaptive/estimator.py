@@ -3,7 +3,9 @@
 import dataclasses
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -71,12 +73,16 @@ class AdaptiveEstimator(Estimator):
     def reset(self) -> None:
         self._filter: ChannelFilter | None = None
         self._update: Future[ModelUpdate] | None = None
+        self._overdue = False
+        # What the learner must be told once an update that is no longer wanted has ended.
+        self._owed: list[Callable[[], None]] = []
         self._position = self._followed = self._loud_frames = 0
         self._use(None, None)
 
     def _use(self, filter_: ChannelFilter | None, learner: Learner | None) -> None:
         """Starts from the beginning with these."""
         self._filter, self._learner, self._update = filter_, learner, None
+        self._owed = []
         self._observations: list[Observations] = []
         self._changes = ChangeDetector(self.plan.n_users)
         n_carriers = 1 if filter_ is None else filter_.n_carriers
@@ -301,7 +307,11 @@ class AdaptiveEstimator(Estimator):
         """In turn hands observations to the learner, and takes its update some frames later."""
         stage = next(stage for stage in STAGES if self._age < stage.end)
         self._until_event = stage.interval - stage.delay
-        if self._update is not None:
+        was_overdue, self._overdue = self._overdue, self._would_wait
+        if self._overdue:
+            self._missed_updates += not was_overdue
+            self._until_event = max(stage.delay // 8, 2)
+        elif self._update is not None:
             self._take_update()
         elif self._filter is not None and self._learner is not None and self._observations:
             seen, self._observations = self._observations, []
@@ -312,10 +322,26 @@ class AdaptiveEstimator(Estimator):
             )
             self._until_event = stage.delay
 
+    @property
+    def _would_wait(self) -> bool:
+        """Whether the learner is at work, and must not be waited for."""
+        return self.live and self._update is not None and not self._update.done()
+
+    def _tell_learner(self, news: Callable[[], None]) -> None:
+        if self._update is None:
+            news()
+        else:
+            self._missed_updates += not self._owed
+            self._owed.append(news)
+
     def _take_update(self) -> None:
         if self._update is None or (filter_ := self._filter) is None:
             return
         update, self._update = self._update.result(), None
+        if self._owed:
+            while self._owed:
+                self._owed.pop(0)()
+            return
         filter_.set_model(update.model)
         self._changes.usual_nis, self._changes.usual_user_nis = update.nis, update.user_nis
         self._error_scale, self._suspected_noise = update.error_scale, update.noise.suspected
@@ -328,10 +354,11 @@ class AdaptiveEstimator(Estimator):
 
     def _interrupt(self) -> None:
         """Later frames do not go on from the earlier ones."""
-        self._take_update()
+        if not self._would_wait:
+            self._take_update()
         self._observations.clear()
         if self._learner is not None:
-            self._learner.interrupt()
+            self._tell_learner(self._learner.interrupt)
 
     def _relearn(self) -> None:
         """Goes back to the second stage."""
@@ -340,11 +367,12 @@ class AdaptiveEstimator(Estimator):
 
     def _restart_learning(self, users: np.ndarray) -> None:
         """Goes back to the first stage, without what is under way, and forgets ``users``."""
-        if self._update is not None:
+        if self._update is not None and not self._owed and not self._would_wait:
             self._update.result()
             self._update = None
-        self._interrupt()
+        self._observations.clear()
         if self._learner is not None:
-            self._learner.forget(users)
+            self._tell_learner(self._learner.interrupt)
+            self._tell_learner(partial(self._learner.forget, users.copy()))
         self._age, self._until_event = 0, STAGES[0].interval
         self._error_scale, self._suspected_noise = 1.0, 0.0
