@@ -31,7 +31,7 @@ TYPOS = [
     ("frame", "n_uplink", "-8", "n_uplink is -8"),
     ("frame", "n_uplink", "eight", "eight"),
     ("n_antennas", "value", "4x", "n_antennas, Value"),
-    ("uplink", "value", "-8", "frame_format: n_uplink is -8"),
+    ("uplink", "value", "-8", "frame_format, Value: n_uplink is -8"),
 ]
 
 
@@ -82,7 +82,7 @@ for data in [every_block(), *map(platform.parse_flow_graph, sys.argv[1:])]:
     graph = opened(data)
     right, names = wires(graph), {block.name: block for block in graph.blocks}
     for name, key, typo, cause in TYPOS:
-        if name not in names or names[name].params[key].hide == "all":
+        if name not in names or key not in names[name].params:
             continue
         n_tried += 1
         before = enter(graph, name, key, typo)

@@ -37,6 +37,8 @@ def name_the_cause() -> bool:
         graph = block.parent_flowgraph
         faulty = any(param.get_error_messages() for param in block.params.values())
         faulty |= block.is_variable and block.name not in graph.namespace
+        # A stock variable that fails is None.
+        faulty |= any(block.namespace.get(name, 0) is None for name in ("plan", "frame"))
         if faulty and not vars(graph)["_error_messages"] and (cause := _first_cause(graph)):
             graph.add_error_message(cause)
     except (AttributeError, KeyError, TypeError):
@@ -88,7 +90,8 @@ def _first_cause(graph: Any) -> str | None:
     for block in [*graph.get_parameters(), *variables, *graph.get_enabled_blocks()]:
         for param in block.params.values():
             if errors := param.get_error_messages():
-                return f"{block.name}, {param.name}: {' '.join(errors[0].split())}"
+                reason = errors[0].rpartition("cannot be evaluated:")[2]
+                return f"{block.name}, {param.name}: {' '.join(reason.split())}"
         if block in variables and block.name not in graph.namespace:
             try:
                 eval(block.value, dict(graph.namespace), block.namespace)
