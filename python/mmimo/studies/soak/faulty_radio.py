@@ -102,7 +102,7 @@ class FaultyRadio(Block):
         frames, damage = self._received(first, count, impairer), self.damage[self._made :][:count]
         for fault, value, mark in (("nan", np.nan, NAN), ("clip", FULL_SCALE, CLIPPED)):
             if fault in faults:
-                where = tuple(rng.integers(frames.shape))
+                where = tuple(rng.integers((*frames.shape[:2], self._frame.uplink_end)))
                 frames[where] = value
                 damage[where[0]] |= mark
         self._pending = list(frames.swapaxes(0, 1).reshape(self._n_antennas, -1))
@@ -127,6 +127,7 @@ class FaultyRadio(Block):
         pilots = plan.pilots.conj().T * plan.rotations_from(first, count).conj()[..., None]
         data = pattern.symbols[(first + np.arange(count)) % pattern.period]
         sent = np.concatenate([pilots, data * np.sqrt(plan.data_powers)[:, None]], axis=2)
+        sent = np.pad(sent, ((0, 0), (0, 0), (0, self._frame.n_samples - sent.shape[2])))
         speeds = np.linspace(-0.02, 0.02, plan.n_users)
         sent *= np.exp(1j * np.outer(self._made + np.arange(count), speeds))[..., None]
         factors = impairer.factors(first, count) if impairer else None
@@ -141,6 +142,7 @@ class FaultyRadio(Block):
         for port in rng.permutation(self._n_antennas)[: None if alike else 3].tolist():
             if gap is None or not alike:
                 begin = int(rng.integers(1, len(damage) * length // 2))
+                begin -= max(begin % length - self._frame.uplink_end + 1, 0)  # a guard may be lost
                 gap = begin, begin + int(2 ** rng.uniform(0, np.log2(len(damage) * length // 2)))
             self._pending[port] = np.delete(self._pending[port], slice(*gap))
             self._tag(port, gap[0], first * length + gap[1])

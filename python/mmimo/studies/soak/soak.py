@@ -21,7 +21,7 @@ from mmimo.studies.soak.ledger import Ledger
 from mmimo.studies.soak.troubles import audit
 
 N_ANTENNAS, GAINS, NOISE_VAR = 8, (1.0, 0.7, 0.5, 0.3), 1e-4
-FRAME = FrameFormat(4, 21)
+FRAME = FrameFormat(4, 21, guard=4)
 N_PLANS = 5
 HANG_SECONDS = 30.0
 
