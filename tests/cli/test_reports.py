@@ -10,7 +10,7 @@ import pytest
 from helpers import command
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.cli import main
-from mmimo.studies.bench import wideband
+from mmimo.studies.bench import wideband, wires
 from mmimo.studies.bench.measuring import DisagreementError, require_same
 from mmimo.studies.bench.report import PRINTERS
 from mmimo.studies.bench.wide_scene import WideScene
@@ -62,6 +62,13 @@ def test_the_benchmark_agrees_with_its_baselines():
 def test_the_benchmark_takes_a_users_own_sizes():
     result = command("bench", "--antennas", 4, "--users", 3, "--pilots", 2, "--seconds", 0.02)
     assert re.search(r"M = 4, K = 3, N = 2.*\n.* MS/s", result.stdout), result.stderr
+
+
+def test_the_benchmark_of_one_wire_times_both_forms(capsys):
+    rows = list(wires.measure_wires([WideScene(8, 4, 3)], 0.001))
+    PRINTERS["wires"](rows)
+    assert "8 antennas, 4 users" in capsys.readouterr().out
+    assert rows[0]["seconds"] > 0 and rows[0]["baseline_seconds"] > 0
 
 
 def test_a_short_soak_with_100_restarts():

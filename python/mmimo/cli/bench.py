@@ -78,7 +78,7 @@ def _measure(part: str, scene: Scene, wide: WideScene, estimator: str, seconds: 
         return {"rows": list(measure_calls(seconds)), "largest_design_seconds": largest_design()}
     if part == "packets":
         return list(measure_packets(seconds))
-    from mmimo.studies.bench import hosts, in_memory, streams, wideband
+    from mmimo.studies.bench import hosts, in_memory, streams, wideband, wires
 
     measures: dict[str, Callable[[], Any]] = {
         "streams": lambda: {"rows": list(streams.measure_streams(seconds))},
@@ -90,6 +90,7 @@ def _measure(part: str, scene: Scene, wide: WideScene, estimator: str, seconds: 
         "realtime": lambda: wideband.measure_real_time(wide, seconds),
         "scaling": lambda: list(in_memory.measure_scaling(seconds)),
         "hosts": lambda: hosts.measure_hosts(wide, seconds),
+        "wires": lambda: list(wires.measure_wires([scene, wide], seconds)),
         "growth": lambda: list(streams.measure_growth(seconds)),
         "memory": lambda: {"megabytes": streams.measure_memory(seconds)},
         "simulator": lambda: streams.measure_simulator(int(20_000 * min(seconds, 1))),

@@ -204,6 +204,16 @@ def _print_hosts(result: dict[str, Any]) -> None:
     )
 
 
+def _print_wires(rows: list[dict[str, Any]]) -> None:
+    print_table(
+        ["CPU time of a frame", "one wire", "separate ports", "speed of one wire"],
+        [
+            [r["work"], _time(r["seconds"]), _time(r["baseline_seconds"]), f"{r['ratio']:.2f}x"]
+            for r in rows
+        ],
+    )
+
+
 PRINTERS: dict[str, Callable[[Any], None]] = {
     "calls": _print_rows,
     "streams": _print_rows,
@@ -215,6 +225,7 @@ PRINTERS: dict[str, Callable[[Any], None]] = {
     "realtime": _print_real_time,
     "scaling": _print_scaling,
     "hosts": _print_hosts,
+    "wires": _print_wires,
     "growth": _print_growth,
     "memory": _print_memory,
     "packets": _print_packets,
