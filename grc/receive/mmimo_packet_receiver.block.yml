@@ -197,6 +197,6 @@ documentation: |-
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
   Samples: complex int16 takes a radio's samples as they come, with a full scale of 1.
-  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs and SoapySDR; files lose nothing.
+  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs; files lose nothing.
 
 file_format: 1

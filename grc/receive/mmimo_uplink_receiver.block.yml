@@ -208,7 +208,7 @@ documentation: |-
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
   Samples: complex int16 takes a radio's samples as they come, with a full scale of 1.
-  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs and SoapySDR; files lose nothing.
+  Live source: frames that have waited for the longest delay are dropped, and reported. Find out recognises USRPs; files lose nothing.
   Workers: the threads that share the work. They do not change the results.
 
 file_format: 1

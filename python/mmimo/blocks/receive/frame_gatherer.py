@@ -33,7 +33,7 @@ class frame_gatherer(FrameCutter):
         sample_rate: in Hz, for streams that have ``rx_time`` but no ``rx_rate``.
         sample_format: "fc32", or "sc16" for a radio's pairs of int16, whose full scale is 1.
         live: whether the samples come in real time. Frames that have waited for ``max_delay``
-            seconds are then dropped, and reported. None finds that out for USRPs and SoapySDR.
+            seconds are then dropped, and reported. None finds that out for USRPs.
         workers: threads. None takes the cores that the process may use.
         plan: with it, and its changes on the input ``plan``, each user's arrival is measured.
     """

@@ -18,8 +18,8 @@ from mmimo.core.timeline import Fractions, as_fractions, exact_tick, nearest, of
 from mmimo.waveform.ofdm import PortBuffers
 
 RX_TIME, RX_RATE, RX_FREQ = (pmt.intern(key) for key in ("rx_time", "rx_rate", "rx_freq"))
-# How gr-uhd's and gr-soapy's sources sign their tags, and the tag that says so on one wire.
-RADIO_NAMES = ("usrp_source", "soapy")
+# How gr-uhd's source signs its tags, and the tag that says so on one wire.
+USRP_SOURCE = "usrp_source"
 FROM_RADIO = pmt.intern("from_radio")
 MAX_UNTIMED_SAMPLES = 1 << 22
 
@@ -237,8 +237,7 @@ class PortClocks:
             if pmt.is_symbol(tag.key):
                 by_offset.setdefault(tag.offset, {})[pmt.symbol_to_string(tag.key)] = tag.value
                 if pmt.eq(tag.key, RX_TIME):
-                    source = pmt.write_string(tag.srcid).lower()
-                    self.from_radio |= any(name in source for name in RADIO_NAMES)
+                    self.from_radio |= pmt.write_string(tag.srcid).startswith(USRP_SOURCE)
         for offset, values in sorted(by_offset.items()):
             retuned = "retune" in values
             self.from_radio |= "from_radio" in values
