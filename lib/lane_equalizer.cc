@@ -22,6 +22,7 @@ constexpr hn::CappedTag<float, kGroup> d;
 using Vector = hn::Vec<decltype(d)>;
 using Mask = hn::Mask<decltype(d)>;
 constexpr size_t kStep = hn::MaxLanes(d);
+constexpr size_t kTileColumns = 4;
 constexpr float kLargest = std::numeric_limits<float>::max();
 
 struct User {
@@ -85,7 +86,7 @@ private:
     }
 
     /// out -= a^H b or a^T b, for a column a and a row out, from `column` to the end.
-    template <bool kConjugate, size_t kColumns = 4>
+    template <bool kConjugate, size_t kColumns = kTileColumns>
     void subtract(LaneMatrix a, LaneMatrix b, LaneMatrix out, size_t column = 0) const {
         for (; column + kColumns <= out.columns; column += kColumns) {
             Vector real[kColumns];
@@ -171,12 +172,16 @@ private:
 
     /// Row k of the inverse of R^H. The squares in its column j add up to inverse(A)_jj.
     void invert_row(size_t k) {
-        for (size_t j = 0; j < size_; ++j) {
+        for (size_t j = 0; j < std::min(k + kTileColumns, size_); ++j) {
             put(all(0), inverse_.at(k, j).real);
             put(all(0), inverse_.at(k, j).imaginary);
         }
         const LaneMatrix lower = inverse_.columns_from(0, k);
-        eliminate(k, lower);
+        for (size_t j = 0; j < k; j += kTileColumns) {  // above row j, these columns are zero
+            const size_t count = std::min(kTileColumns, size_ - j);
+            subtract<true>(factor_.part(j, k, k - j, 1), inverse_.part(j, j, k - j, count),
+                           inverse_.part(k, j, 1, count));
+        }
         scale_row(lower, k, get(users_[k].inverse_root));
         put(get(users_[k].inverse_root), inverse_.at(k, k).real);
         for (size_t j = 0; j < k; ++j) {

@@ -1,6 +1,7 @@
 #include "mmimo/ofdm.h"
 
 #include <algorithm>
+#include <cstdint>
 
 #include "mmimo/aligned.h"
 #include "mmimo/fft.h"
@@ -8,6 +9,7 @@
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "ofdm.cc"
+#include <hwy/cache_control.h>
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
@@ -36,6 +38,15 @@ void MultiplyEach(const Sample* a, const Sample* b, size_t count, Sample* out) {
     }
 }
 
+/// Copies past the cache, without first reading what is overwritten. `to` is whole cache lines.
+void StreamOut(const Sample* from, size_t count, Sample* to) {
+    const hn::ScalableTag<float> d;
+    for (size_t i = 0; i < 2 * count; i += hn::Lanes(d)) {
+        hn::Stream(hn::LoadU(d, reinterpret_cast<const float*>(from) + i), d,
+                   reinterpret_cast<float*>(to) + i);
+    }
+}
+
 }  // namespace
 }  // namespace mmimo::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -44,6 +55,7 @@ HWY_AFTER_NAMESPACE();
 namespace mmimo {
 
 HWY_EXPORT(MultiplyEach);
+HWY_EXPORT(StreamOut);
 
 namespace {
 
@@ -53,6 +65,9 @@ using std::size_t;
 // whole cache lines.
 constexpr size_t kTileRows = 32;
 constexpr size_t kLineSamples = kAlignment / sizeof(Sample);
+
+// A larger frame of symbols would leave the cache before it is detected, and push the rest out.
+constexpr size_t kMostCachedBytes = size_t{4} << 20U;
 
 size_t whole_lines(size_t n_samples) {
     return (n_samples + kLineSamples - 1) / kLineSamples * kLineSamples;
@@ -100,6 +115,9 @@ void demodulate(const Demodulation& how, const PortFrames& ports, const CarrierA
     const size_t skipped = format.cp_len - how.advance;
     const size_t together = ports.stride == 1 ? 1 : kWirePorts;
     const size_t room = whole_lines(length + kLineSamples);
+    const bool streams = out.carriers_last && n_carriers % kLineSamples == 0 &&
+                         reinterpret_cast<std::uintptr_t>(out.data) % kAlignment == 0 &&
+                         n_rows * n_carriers * sizeof(Sample) > kMostCachedBytes;
     // A tile is whole ports, or from a wire whole sets of them.
     const size_t least = out.carriers_last ? 1 : (kTileRows + n_symbols - 1) / n_symbols;
     const size_t step = (least + together - 1) / together * together * n_symbols;
@@ -121,13 +139,20 @@ void demodulate(const Demodulation& how, const PortFrames& ports, const CarrierA
                 for (size_t p = 0; p < n_ports; ++p) {
                     const size_t row = (port + p) * n_symbols + t;
                     const Sample* factors = how.factors.row(port + p);
-                    Sample* symbols = tile + (row - first) * n_carriers;
+                    Sample* target = tile + (row - first) * n_carriers;
+                    Sample* symbols = streams ? windows + p * room : target;
                     peaks[frame * n_rows + row] = largest[p];
                     fft(windows + p * room, spectrum);
                     multiply(spectrum + format.fft_size - below, factors, below, symbols);
                     multiply(spectrum + 1, factors + below, n_carriers - below, symbols + below);
+                    if (streams) {
+                        HWY_DYNAMIC_DISPATCH(StreamOut)(symbols, n_carriers, target);
+                    }
                 }
             }
+        }
+        if (streams) {
+            hwy::FlushStream();
         }
         if (!out.carriers_last) {
             transpose({tile, count, n_carriers, n_carriers},

@@ -214,3 +214,12 @@ def test_frames_are_scattered_onto_one_wire():
     frames, wire = gaussian(np.random.default_rng(8), 3, 5, 50), np.zeros((140, 5), "c8")
     native.scatter(frames, 7, 140, list(wire.T))
     assert np.array_equal(wire, frames.transpose(0, 2, 1).reshape(-1, 5)[7:147])
+
+
+def test_a_frame_that_is_too_large_for_the_cache_is_demodulated_alike():
+    frame = mmimo.FrameFormat(1, fft_size=2048, cp_len=144, n_subcarriers=1200)
+    samples = gaussian(np.random.default_rng(11), 1, 40, 13 * frame.symbol_samples)
+    for _ in every_path():
+        with using_workers(2):
+            streamed = ofdm.demodulate(frame, samples, ofdm.carriers_last(1, 1200, 40, 13))
+        assert np.array_equal(streamed, ofdm.demodulate(frame, samples))

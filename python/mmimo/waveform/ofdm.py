@@ -10,6 +10,8 @@ from mmimo.core import checks
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 
+LINE_BYTES = 64
+
 
 class PortBuffers(NamedTuple):
     """Sample streams where they lie. Tick t of port p is item offsets[p] + t of its buffer, which
@@ -33,8 +35,14 @@ def subcarrier_bins(frame: FrameFormat) -> np.ndarray:
 
 
 def carriers_last(n_frames: int, n_carriers: int, rows: int, columns: int) -> np.ndarray:
-    """An empty (F, S, R, C) that lies in memory as (F, R, C, S), which the kernels like best."""
-    return np.empty((n_frames, rows, columns, n_carriers), np.complex64).transpose(0, 3, 1, 2)
+    """An empty (F, S, R, C) that lies in memory as (F, R, C, S), which the kernels like best.
+
+    It starts on a cache line, so that a group of subcarriers takes two lines and not three.
+    """
+    n_bytes = 8 * n_frames * n_carriers * rows * columns
+    memory = np.empty(n_bytes + LINE_BYTES, np.uint8)
+    values = memory[-memory.ctypes.data % LINE_BYTES :][:n_bytes].view(np.complex64)
+    return values.reshape(n_frames, rows, columns, n_carriers).transpose(0, 3, 1, 2)
 
 
 def as_carrier_array(array: np.ndarray) -> np.ndarray:
