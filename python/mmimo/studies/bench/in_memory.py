@@ -137,8 +137,11 @@ def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
         _ = scene.samples
         tracemalloc.start()
         pipeline = Pipeline(scene)
-        pipeline.run(8)
+        pipeline.run(5)  # the monitor's first closer look is among these
         peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.reset_peak()
+        pipeline.run(3)
+        usual_peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         times = []
         for _ in range(max(int(32 * seconds), 3)):
@@ -150,7 +153,8 @@ def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
             "symbols": 1 + scene.n_uplink,
             "operations": scene.operations,
             "cpu_seconds": float(np.median(times)),
-            "megabytes": peak / 1e6,
+            "megabytes": usual_peak / 1e6,
+            "peak_megabytes": peak / 1e6,
         }
 
 

@@ -172,7 +172,7 @@ def _print_scaling(rows: list[dict[str, Any]]) -> None:
         return f"{text}, {row[key] / rows[0][key]:.1f}x"
 
     print_table(
-        ["antennas", "OFDM symbols", "arithmetic", "CPU for a frame", "arrays"],
+        ["antennas", "OFDM symbols", "arithmetic", "CPU for a frame", "arrays", "in a closer look"],
         [
             [
                 str(row["antennas"]),
@@ -180,6 +180,7 @@ def _print_scaling(rows: list[dict[str, Any]]) -> None:
                 cell(row, "operations", f"{row['operations'] / 1e9:.2f} GFLOP"),
                 cell(row, "cpu_seconds", _time(row["cpu_seconds"])),
                 cell(row, "megabytes", f"{row['megabytes']:.0f} MB"),
+                cell(row, "peak_megabytes", f"{row['peak_megabytes']:.0f} MB"),
             ]
             for row in rows
         ],
