@@ -45,6 +45,7 @@ class _Search(NamedTuple):
     users: list[int]
     work: int
     result: Callable[[], list[Arrival]]
+    is_ready: Callable[[], bool] = lambda: True
 
 
 class ArrivalMonitor:
@@ -55,6 +56,7 @@ class ArrivalMonitor:
 
     Attributes:
         arrivals: of the users that the latest measurements heard.
+        live: set it, and every search runs in the background and is not waited for.
     """
 
     def __init__(self, plan: PilotPlan, frame: FrameFormat, n_ports: int) -> None:
@@ -62,7 +64,7 @@ class ArrivalMonitor:
         self._period = frame.n_samples
         self.arrivals: dict[int, Arrival] = {}
         self._reported: dict[int, float] = {}
-        self._n_measured, self._doubted = 0, False
+        self._n_measured, self._doubted, self.live = 0, False, False
         self.restart()
 
     def restart(self) -> None:
@@ -91,7 +93,8 @@ class ArrivalMonitor:
         reports: list[Report] = []
         while self._found is not None:
             if self._search is not None:
-                if self._search.taken_at >= self._found.first + self._found.n_frames:
+                due = self._search.taken_at < self._found.first + self._found.n_frames
+                if not (due and self._search.is_ready()):
                     break
                 reports += self._conclude(self._search)
             elif not (self._pieces or self._choose_excerpts()) or not self._copy(window):
@@ -138,6 +141,9 @@ class ArrivalMonitor:
         size = len(samples) * layout.n_excerpts * layout.length
         work = WORK_PER_SAMPLE * len(users) * size + SEARCH_WORK
         find = partial(find_arrivals, plan, layout, first, samples, users)
+        if users and self.live:
+            future = in_background(find)
+            return _Search(first, end, end, users, work, future.result, future.done)
         if users and work > LONG_SEARCH and end - first <= QUICK_FRAMES:
             return _Search(first, end, end + LAG_FRAMES, users, work, in_background(find).result)
         return _Search(first, end, 0, users, work, find)

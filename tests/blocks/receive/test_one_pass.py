@@ -15,6 +15,7 @@ from helpers import qpsk, relative_error
 from mmimo.blocks.receive import frame_cutter
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.receiving.receiver import Receiver
+from mmimo.waveform import arrival_monitor
 from mmimo.waveform.uplink import uplink_frames
 
 M, K, N_FRAMES = 8, 3, 24
@@ -116,6 +117,18 @@ def test_a_recording_with_a_radios_tags_loses_nothing_however_slow_the_receiver(
     for tag in tags:
         tag.srcid = pmt.intern("usrp_source0")
     assert np.array_equal(received(link[1], timing="clock", tags=tags, chunk=2000)[0], plain)
+
+
+def test_a_live_receiver_does_not_wait_for_the_search_for_arrivals(link, plain, monkeypatch):
+    begun, released = threading.Event(), threading.Event()
+    monkeypatch.setattr(
+        arrival_monitor, "find_arrivals", lambda *_: [begun.set(), released.wait()][:0]
+    )
+    try:
+        symbols = received(link[1], live=True, sample_rate=1e6, max_delay=3600)[0]
+    finally:
+        released.set()
+    assert begun.is_set() and np.array_equal(symbols, plain)
 
 
 def test_live_needs_a_sample_rate(link):

@@ -109,10 +109,10 @@ class FrameCutter(Block):
         self._health = PortHealth(self, n_antennas, framing.full_scale)
         self._finder = FrameFinder(self.frame, n_antennas, framing.timing, self._watch.report_lock)
         self._pace = Pace(framing.max_delay, bool(framing.live))
-        self.on_live(self._pace.live)
         if self.plans is not None:
             self.plans.begin()
         self._watch.begin(None if self.plans is None else self.plans.plan)
+        self._set_live(self._pace.live)
         spans = self.later_spans(0) + self.later_spans(self.frame.cp_len)
         self._rest_begin = min((span[0] for span in spans), default=0)
         self._rest_end = max((span[1] for span in spans), default=0)
@@ -213,7 +213,7 @@ class FrameCutter(Block):
         keep_from = pace.keep_from(time.monotonic(), oldest / rate, clocks.hi / rate)
         if pace.live and not was_live:
             self.report("live", "info", "the radio is live, so frames are dropped rather than late")
-            self.on_live(True)
+            self._set_live(True)
         if keep_from is None:
             return
         if self._waiting is not None:
@@ -228,6 +228,10 @@ class FrameCutter(Block):
     def _end_of(self, placed: Placed) -> int:
         """Of the ``later_spans``. Data that is read late reaches into the guard."""
         return self._rest_end and max(self._rest_end, self.frame.uplink_end + placed.lateness)
+
+    def _set_live(self, live: bool) -> None:
+        self._watch.set_live(live)
+        self.on_live(live)
 
     def _starts(self, found: Found, offset: int) -> np.ndarray:
         period = self.frame.n_samples

@@ -37,6 +37,10 @@ class TimingWatch:
         self._searching = self._timing == "preamble"
         self._searching_since: int | None = None
 
+    def set_live(self, live: bool) -> None:
+        if self._monitor is not None:
+            self._monitor.live = live
+
     def restart(self) -> None:
         """After a retune, or when time ran backwards."""
         self._searching_since = None
