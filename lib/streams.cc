@@ -5,6 +5,8 @@
 #include <cstring>
 #include <type_traits>
 
+#include "mmimo/transpose.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "streams.cc"
 #include <hwy/cache_control.h>
@@ -179,20 +181,22 @@ void gather(const PortFrames& ports, std::size_t length, Sample* out, float* pea
 
 void scatter(const Sample* frames, std::size_t length, std::size_t first, std::size_t count,
              Sample* const* ports, std::size_t n_ports, std::size_t stride) {
-    // On one wire, short runs keep what is being written in the cache.
-    const std::size_t longest = stride == 1 ? count : 32;
+    bool side_by_side = stride > 1;
+    for (std::size_t m = 1; side_by_side && m < n_ports; ++m) {
+        side_by_side = ports[m] == ports[0] + m;
+    }
     for (std::size_t done = 0; done < count;) {
-        const std::size_t frame = (first + done) / length;
         const std::size_t offset = (first + done) % length;
-        const std::size_t run = std::min({length - offset, count - done, longest});
-        for (std::size_t m = 0; m < n_ports; ++m) {
-            const Sample* source = frames + (frame * n_ports + m) * length + offset;
+        const std::size_t run = std::min(length - offset, count - done);
+        const Sample* rows = frames + (first + done) / length * n_ports * length + offset;
+        if (side_by_side) {
+            transpose(rows, length, n_ports, run, ports[0] + done * stride, stride);
+        }
+        for (std::size_t m = 0; !side_by_side && m < n_ports; ++m) {
             if (stride == 1) {
-                std::copy_n(source, run, ports[m] + done);
-                continue;
-            }
-            for (std::size_t n = 0; n < run; ++n) {
-                ports[m][(done + n) * stride] = source[n];
+                std::copy_n(rows + m * length, run, ports[m] + done);
+            } else {
+                transpose(rows + m * length, 0, 1, run, ports[m] + done * stride, stride);
             }
         }
         done += run;

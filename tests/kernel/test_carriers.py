@@ -210,10 +210,15 @@ def test_ports_are_read_where_they_lie(integers, one_wire):
         ofdm.demodulate_ports(frame, ports, starts + 60, symbols)
 
 
-def test_frames_are_scattered_onto_one_wire():
-    frames, wire = gaussian(np.random.default_rng(8), 3, 5, 50), np.zeros((140, 5), "c8")
-    native.scatter(frames, 7, 140, list(wire.T))
-    assert np.array_equal(wire, frames.transpose(0, 2, 1).reshape(-1, 5)[7:147])
+@pytest.mark.parametrize("n_ports", [5, 8, 19, 72])
+@pytest.mark.parametrize("order", [1, -1])
+def test_frames_are_scattered_onto_one_wire(n_ports, order):
+    frames = gaussian(np.random.default_rng(8), 3, n_ports, 50)
+    for path in native.simd_paths():
+        wire = np.zeros((140, n_ports), "c8")
+        with simd_path(path):
+            native.scatter(frames, 7, 140, list(wire.T)[::order])
+        assert np.array_equal(wire[:, ::order], np.hstack(list(frames)).T[7:147])
 
 
 def test_a_frame_that_is_too_large_for_the_cache_is_demodulated_alike():

@@ -1,12 +1,23 @@
 """Between separate ports and one wire, inside a hierarchical block."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
 from mmimo.core.kernel import native
+
+# Of all ports together, so that a piece stays in the cache between its two copies.
+PIECE_SAMPLES = 1 << 16
+
+
+def pieces(n_ports: int, count: int) -> Iterator[tuple[int, np.ndarray]]:
+    """Cuts ``count`` samples of each port: where a piece starts, and room for it, (1, P, any)."""
+    length = max(PIECE_SAMPLES // n_ports, 64)
+    room = np.empty(n_ports * min(length, count), np.complex64)
+    for done in range(0, count, length):
+        yield done, room[: n_ports * min(length, count - done)].reshape(1, n_ports, -1)
 
 
 class rewirer(Block):
@@ -22,10 +33,10 @@ class rewirer(Block):
         for port in ports:
             for tag in gateway.get_tags_in_range(port, start, start + count):
                 gateway.add_item_tag(port, tag.offset, tag.key, tag.value)
-        samples = np.empty((1, len(ports), count), np.complex64)
-        available = np.array(work.available)
-        native.gather(work.inputs, available, np.zeros_like(available), np.zeros(1, int), samples)
-        native.scatter(samples, 0, count, work.outputs)
+        available, outputs = np.array(work.available), [work.output(port) for port in ports]
+        for done, piece in pieces(len(ports), count):
+            native.gather(work.inputs, available, np.zeros_like(available), np.array([done]), piece)
+            native.scatter(piece, 0, piece.shape[2], [output[done:] for output in outputs])
         gateway.consume_each(count)
         for port in ports:
             gateway.produce(port, count)

@@ -8,13 +8,14 @@ import pmt
 
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.base.rewirer import pieces
 from mmimo.blocks.base.wires import antenna_ports
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.blocks.record.stamped_clocks import StampedClocks
 from mmimo.blocks.streams.frames import RETUNE
 from mmimo.blocks.streams.port_clocks import FROM_RADIO, RX_FREQ, RX_RATE, RX_TIME, time_tag
-from mmimo.blocks.streams.sample_writer import SampleWriter
 from mmimo.core import checks
+from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_ANTENNAS
 
 
@@ -41,34 +42,37 @@ class antenna_joiner(Block):
     def begin(self) -> None:
         self._clocks = StampedClocks(self, self._n_antennas, "optional", self._rate)
         self._health = PortHealth(self, self._n_antennas, None)
-        self._writer = SampleWriter(self.gateway, self._n_antennas)
-        self._n_queued = 0
 
     def process(self, work: Work) -> None:
         clocks = self._clocks
         self._health.check_flow(work, clocks)
+        self._written = 0
         if clocks.open(work):
-            while (room := work.space - self._writer.pending) and clocks.step(self._join(room)):
+            while self._written < work.space and clocks.step(self._join(work)):
                 pass
             self._health.check_clocks(clocks)
         clocks.close()
-        self._writer.flush(work)
+        for lane in range(self._n_antennas):
+            self.gateway.produce(lane, self._written)
 
-    def _join(self, most: int) -> int:
+    def _join(self, work: Work) -> int:
         clocks = self._clocks
         if clocks.lo >= clocks.hi:
             return 0
         count, stamp = clocks.stamp()
         if stamp:
             self._tag(stamp)
-        samples = np.empty((1, self._n_antennas, min(count, most)), np.complex64)
-        clocks.read(np.array([clocks.lo]), samples)
-        self._writer.queue(samples)
-        self._n_queued += samples.shape[2]
-        return samples.shape[2]
+        count = min(count, work.space - self._written)
+        for done, piece in pieces(self._n_antennas, count):
+            clocks.read(np.array([clocks.lo + done]), piece)
+            rest = [work.output(lane)[self._written + done :] for lane in range(self._n_antennas)]
+            native.scatter(piece, 0, piece.shape[2], rest)
+        self._written += count
+        return count
 
     def _tag(self, stamp: dict[str, Any]) -> None:
         clocks, lanes = self._clocks, self._n_antennas
+        offset = self.gateway.nitems_written(0) + self._written
         fractions = np.broadcast_to(stamp.get("fractions", 0.0), lanes).tolist()
         frequencies = np.broadcast_to(np.array(stamp["frequency"], object), lanes)
         for lane, (fraction, frequency) in enumerate(zip(fractions, frequencies, strict=True)):
@@ -80,4 +84,4 @@ class antenna_joiner(Block):
             if frequency is not None:
                 tags.append((RX_FREQ, pmt.from_double(frequency)))
             for key, value in tags:
-                self.gateway.add_item_tag(lane, self._n_queued, key, value)
+                self.gateway.add_item_tag(lane, offset, key, value)
