@@ -169,5 +169,6 @@ class PortCheck:
             return False
         angles = np.angle(turns * turns[self._usable].sum().conj())
         angles -= np.median(angles[self._usable])
-        one_sample = 2 * np.pi / (self._frame.fft_size or 1)
-        return bool(abs(angles[port]) > max(one_sample, 7 * np.median(abs(angles[self._usable]))))
+        # An estimate that works in beams pulls a port towards the others, so half a sample counts.
+        least = np.pi / (self._frame.fft_size or 1)
+        return bool(abs(angles[port]) > max(least, 7 * np.median(abs(angles[self._usable]))))

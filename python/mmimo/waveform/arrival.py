@@ -167,6 +167,7 @@ class _Search:
             self._spread = min(frame.cp_len, (frame.fft_size or 0) // (2 * per_code))
         if per_code > 1 and not plan.hopping:
             self._clearly_more = CLEARLY_MORE_WITHOUT_HOPS
+        self._hopping_shifts = plan.wideband and plan.hopping
         self._threshold = _threshold(len(excerpts))
         self._fits: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if frame.preamble:
@@ -199,7 +200,8 @@ class _Search:
         strongest = max(profile.max() for profile in raw.values())
         least = strongest * np.where(distance <= self._spread, DYNAMIC_RANGE, WEAKEST_TAP)
         margin = self._threshold * floor
-        for user in sorted(raw, key=lambda user: -raw[user][places[user]]):
+        # Strong users go first, wherever they are, or a weak one's taps would take their signal.
+        for user in sorted(raw, key=lambda user: -self._rank(raw[user], places[user])):
             limit = np.maximum(least, OUTLASTS * raw[user])
             # Codes a symbol late look almost like other codes, whose users would take the rest.
             peak, start = int(raw[user].argmax()), places[user]
@@ -233,6 +235,10 @@ class _Search:
             return found | {user: 0.0 for user, delay in doubted.items() if delay == 0}
         return found | {user: delay for user, delay in doubted.items() if delay is not None}
 
+    def _rank(self, raw: np.ndarray, place: int) -> float:
+        """Only with hopping shifts is a peak away from ``place`` likely to be the user's own."""
+        return float(raw.max() if self._hopping_shifts else raw[place])
+
     def _doubt(
         self, user: int, raw: np.ndarray, profile: np.ndarray, place: int, limit: np.ndarray
     ) -> float | None:
@@ -250,6 +256,8 @@ class _Search:
         repeats = (apart & (left > np.maximum(limit, least))).any()
         if repeats and not self._layout.tells_frames_apart:
             return None
+        if self._hopping_shifts:  # the neighbours' taps have taken part of its peak
+            return self._refined(raw, _peak(raw, abs(np.arange(len(raw)) - place) <= 1))
         return self._refined(profile, place)
 
     def _is_plain(self, profile: np.ndarray, place: int, floor: np.ndarray) -> bool:
