@@ -131,7 +131,7 @@ void correct_excess(const Significance& significant, const double* excess, const
         changes[c] = excess[c] / lasting[carriers[c]];
         // The median of a chi-squared variable lies low.
         const double raised = changes[c] / (1 - std::min(variance[c], 1.0) / 3);
-        ranked[c] = std::isnan(raised) ? kInfinity : raised;
+        ranked[c] = std::fmin(raised, kInfinity);  // a NaN ranks last
     }
     double common = significant(changes[0], variance[0]);
     if (count > 1) {
