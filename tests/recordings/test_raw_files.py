@@ -43,6 +43,7 @@ def test_a_container_is_refused_whatever_its_name(tmp_path, write, kind):
 
 
 def test_gnu_radios_file_with_headers_is_refused(tmp_path):
+    pytest.importorskip("gnuradio.gr")
     from flows import run, source
     from gnuradio import blocks, gr
 

@@ -12,7 +12,9 @@ from mmimo.cli.libraries import LIBRARIES, broken_libraries, hiding_copies, last
 from mmimo.core.kernel import native
 
 _LOAD_GNURADIO = "from gnuradio import gr, blocks; print(gr.version())"
-_SIMULATE = "-m mmimo simulate --antennas 4 --users 2 --pilots 2 --frames 10"
+_SIMULATE = "simulate --antennas 4 --users 2 --pilots 2 --frames 10"
+# Under a prefix of CMake's, only the launcher knows where the package is.
+_LAUNCH = "import sys; sys.path.append(sys.argv.pop(1)); import mmimo.__main__"
 
 
 class Finding(NamedTuple):
@@ -90,9 +92,9 @@ def _check_libraries() -> Iterator[Finding]:
 
 
 def _check_simulation() -> Finding:
-    result = try_python(*_SIMULATE.split())
+    result = try_python("-c", _LAUNCH, str(PACKAGE.parent), *_SIMULATE.split())
     if result.returncode:
-        remedy = f"see where it fails: MMIMO_DEBUG=1 {sys.executable} {_SIMULATE}"
+        remedy = f"see where it fails: MMIMO_DEBUG=1 mmimo {_SIMULATE}"
         return Finding("simulation", last_words(result), remedy)
     return Finding("simulation", "a small flowgraph runs")
 
