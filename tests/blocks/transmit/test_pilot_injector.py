@@ -100,8 +100,7 @@ def test_with_a_clock_bursts_are_made_only_a_lead_ahead():
 
 def test_an_injector_that_falls_behind_the_clock_skips_frames_and_keeps_its_data():
     clock = itertools.chain([0.0], itertools.count(1.0, 3e-5)).__next__
-    timed = {"clock": clock, "lead": 1e-4, "through_pauses": False}
-    sent = Sent(mmimo.pilot_injector(PLAN, FRAME, 0, **timed, **BURSTS), DATA[:90])
+    sent = Sent(mmimo.pilot_injector(PLAN, FRAME, 0, clock=clock, lead=1e-4, **BURSTS), DATA[:90])
     assert sent.indices == [3, *range(27030, 27039)]
     assert [event["count"] for event in sent.status.events("skipped_frames")] == [27026]
     assert relative_error(sent.samples.reshape(-1, 13), expected(PLAN, 0, sent.indices)) < 1e-6

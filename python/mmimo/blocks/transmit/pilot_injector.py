@@ -93,7 +93,9 @@ class pilot_injector(UserBlock):
 
     def process(self, work: Work) -> None:
         self.feed.open(work)
-        count = 0 if self._out_of_data else self.feed.offer(self._schedule.due(work))
+        # The clock is read only once there is something to send, as its first reading is the start.
+        ready = not self._out_of_data and self.feed.offer(1)
+        count = self.feed.offer(self._schedule.due(work)) if ready else 0
         while count:
             first = self._schedule.next
             frames = self.make_frames(first, count, self._writer.length, self._schedule.n_left)
