@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import mmimo
 from helpers import gaussian, relative_error, simd_path
+from mmimo.core.band import used_bins
 from mmimo.core.kernel import native
 from mmimo.core.threads import using_workers
 from mmimo.link.carrier_detection import detect_carriers
@@ -146,7 +147,7 @@ def test_a_precoder_regularises_only_where_the_rank_is_lost(n_carriers):
     [(1200, 1440, 150), (1200, 1280, 160), (48, 49, 49), (5, 8, 1), (301, 256, 2), (50, 64, 25)],
 )
 def test_delay_taps_give_their_sum_on_every_subcarrier(n_carriers, grid, width):
-    rng, bins = np.random.default_rng(4), ofdm.centred_bins(n_carriers)
+    rng, bins = np.random.default_rng(4), used_bins(n_carriers)
     taps, first = gaussian(rng, 2, 3, 5, width), rng.integers(-2 * grid, 2 * grid, (2, 3))
     taps[0, :, :, 1:] = 0  # the interpolation is at its worst on the outermost tap
     delays = first[..., None, None] + np.arange(width)[:, None]

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0
 
+from mmimo.core.band import used_bins
 from mmimo.core.kernel import native
-from mmimo.waveform.ofdm import centred_bins
 
 # The error falls as exp(-pi n sqrt(1 - 1 / OVERSAMPLING)), for a kernel of n = 6 points.
 OVERSAMPLING = 1.6
@@ -117,7 +117,7 @@ def _stencil(n_carriers: int, grid: int, width: int) -> Stencil:
     taper = i0(beta) * root / (points * np.sinh(root))
 
     padding = -n_carriers % native.GROUP
-    bins = np.pad(centred_bins(n_carriers), (0, padding), "edge").reshape(-1, native.GROUP)
+    bins = np.pad(used_bins(n_carriers), (0, padding), "edge").reshape(-1, native.GROUP)
     places = bins * size / grid
     starts = np.floor(places[:, 0] - points / 2).astype(np.int64) + 1
     span = int(np.ceil(places[:, -1] + points / 2 - starts).max(initial=points))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmimo.core import checks
+from mmimo.core.band import used_bins
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 
@@ -24,14 +25,9 @@ class PortBuffers(NamedTuple):
     integers: bool = False
 
 
-def centred_bins(n_carriers: int) -> np.ndarray:
-    below = n_carriers // 2
-    return np.r_[-below:0, 1 : n_carriers - below + 1]
-
-
 def subcarrier_bins(frame: FrameFormat) -> np.ndarray:
     """The signed FFT bins in use, rising, (S,). DC and the band edges stay empty."""
-    return centred_bins(frame.n_carriers)
+    return used_bins(frame.n_carriers)
 
 
 def carriers_last(n_frames: int, n_carriers: int, rows: int, columns: int) -> np.ndarray:

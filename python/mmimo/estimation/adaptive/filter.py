@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.band import used_bins
 from mmimo.estimation.adaptive.model import ChannelModel
-from mmimo.estimation.adaptive.subbands import carrier_bins
 from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
@@ -100,7 +100,7 @@ class ChannelFilter(ABC):
     def __init__(self, plan: PilotPlan, model: ChannelModel, n_carriers: int) -> None:
         self.model, self.n_carriers = model, n_carriers
         self.carrier_stride = -(-n_carriers // MAX_OBSERVED_CARRIERS)
-        self.bins = carrier_bins(n_carriers).astype(np.float32)
+        self.bins = used_bins(n_carriers).astype(np.float32)
         self.observed_carriers = np.arange(0, n_carriers, self.carrier_stride)
         n_users, n_cells = model.power.shape
         self.prior, self.observed_weights = np.ones((1, n_cells)), np.ones(1)

@@ -29,6 +29,21 @@ def correlation(log_poles: np.ndarray, lags: np.ndarray) -> np.ndarray:
     return (modes[..., 1, :] + a[..., None] * (modes[..., 0, :] - modes[..., 1, :])).real
 
 
+def state_transition(lattice: np.ndarray, frames: int) -> np.ndarray:
+    """What ``frames`` frames do to the two states, (K, 2, 2). ``lattice`` is ``reflections``."""
+    k1, k2 = lattice.T
+    c1 = np.sqrt(1 - k1**2)
+    step = np.array([[k1, c1 * k2], [c1, -k1 * k2]]).transpose(2, 0, 1)
+    return np.linalg.matrix_power(step, frames)
+
+
+def state_predictor(log_poles: np.ndarray, frames: float) -> np.ndarray:
+    """The weights of the two states in the process so many frames on, fractions too; (K, 2)."""
+    now, later = correlation(log_poles, np.array([frames, frames + 1])).T
+    k1 = reflections(log_poles)[:, 0]
+    return np.stack([now, (later - k1 * now) / np.sqrt(1 - k1**2)], axis=-1)
+
+
 @dataclass(frozen=True)
 class ChannelModel:
     """In each beam, a user's channel is an AR(2) process plus a part that is white over frames.
@@ -72,10 +87,7 @@ class ChannelModel:
 
     def transition(self, frames: int) -> np.ndarray:
         """What ``frames`` frames do to the states, but for the rotation; (K, 2, 2)."""
-        k1, k2 = self.reflections.T
-        c1 = np.sqrt(1 - k1**2)
-        step = np.array([[k1, c1 * k2], [c1, -k1 * k2]]).transpose(2, 0, 1)
-        return np.linalg.matrix_power(step, frames)
+        return state_transition(self.reflections, frames)
 
     @cached_property
     def _nearest_predictors(self) -> list[np.ndarray]:
@@ -86,6 +98,4 @@ class ChannelModel:
         """The first row of ``transition``, for any fraction of a frame too; (K, 2)."""
         if frames in (0, 1):
             return self._nearest_predictors[int(frames)]
-        now, next_ = correlation(self.log_poles, np.array([frames, frames + 1])).T
-        k1 = self.reflections[:, 0]
-        return np.stack([now, (next_ - k1 * now) / np.sqrt(1 - k1**2)], axis=-1)
+        return state_predictor(self.log_poles, frames)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.band import used_bins
 from mmimo.estimation.adaptive.alignment import Steps, fit_steps
 from mmimo.estimation.adaptive.doppler import MAX_ROTATION
 from mmimo.estimation.adaptive.filter import ChannelFilter, Forecast, Shares
@@ -15,7 +16,7 @@ from mmimo.estimation.adaptive.step_statistics import (
     is_found,
     scatter_evidence,
 )
-from mmimo.estimation.adaptive.subbands import MIN_CARRIERS, carrier_bins
+from mmimo.estimation.adaptive.subbands import MIN_CARRIERS
 
 # The steps' statistics come from so many measured frames at most.
 HISTORY = 32
@@ -70,7 +71,7 @@ class Oscillators:
     """
 
     def __init__(self, n_users: int, n_carriers: int, n_antennas: int) -> None:
-        self._bins = carrier_bins(n_carriers) if n_carriers >= MIN_CARRIERS else np.zeros(1, int)
+        self._bins = used_bins(n_carriers) if n_carriers >= MIN_CARRIERS else np.zeros(1, int)
         stride = max(n_carriers // max(FITTED_BEAMS // n_antennas, MIN_FITTED_CARRIERS), 1)
         self._carriers = np.arange(stride // 2, n_carriers, stride)
         self._history: deque[Steps] = deque(maxlen=HISTORY)

@@ -4,10 +4,11 @@ import dataclasses
 
 import numpy as np
 
+from mmimo.core.band import used_bins
 from mmimo.estimation.adaptive.beam_filter import BeamFilter
 from mmimo.estimation.adaptive.filter import MAX_OBSERVED_CARRIERS, Forecast, Observations
 from mmimo.estimation.adaptive.model import ChannelModel
-from mmimo.estimation.adaptive.subbands import Basis, carrier_bins, leak_limit, subband_slices
+from mmimo.estimation.adaptive.subbands import Basis, leak_limit, subband_slices
 from mmimo.estimation.estimator import Estimate
 from mmimo.plan import PilotPlan
 
@@ -35,7 +36,7 @@ class SubbandFilter(BeamFilter):
         self.n_carriers, self.prior = n_carriers, prior
         self._vectors = basis.vectors.astype(np.complex64)
         self._adjoint = np.ascontiguousarray(self._vectors.conj().T)
-        self.bins = carrier_bins(n_carriers).astype(np.float32)
+        self.bins = used_bins(n_carriers).astype(np.float32)
         self._tilts = np.array([self._adjoint * self.bins[x] @ self._vectors for x in self._bands])
         # Each subcarrier's subband, and its row of the basis.
         self._band_of, rows = np.empty((2, n_carriers), int)

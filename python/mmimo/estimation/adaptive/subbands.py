@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from mmimo.core.band import used_bins
+
 # Each subband needs about two vectors more than its delays fill, and the work on a subcarrier grows
 # with the vectors. At 100, a prefix of 7 % takes 10 of them.
 MAX_LENGTH = 100
@@ -40,12 +42,6 @@ MAX_LEFT_OUT = 0.2
 # Where the antennas' powers are so unequal that under this share of them counts, beams would only
 # mix the few strong ones with the others' noise.
 MIN_EVEN_SHARE = 0.5
-
-
-def carrier_bins(n_carriers: int) -> np.ndarray:
-    """The subcarriers' frequencies in bins: rising, around an empty DC bin."""
-    below = n_carriers // 2
-    return np.r_[-below:0, 1 : n_carriers - below + 1]
 
 
 def subband_slices(n_carriers: int) -> list[slice]:
@@ -95,7 +91,7 @@ class BasisLearner:
 
     def __init__(self, n_carriers: int, n_antennas: int) -> None:
         self._slices = subband_slices(n_carriers)
-        self._bins = carrier_bins(n_carriers)[self._slices[0]]
+        self._bins = used_bins(n_carriers)[self._slices[0]]
         self._sum = np.zeros((len(self._bins),) * 2, complex)
         self._antenna_sum = np.zeros(n_antennas)
         self._snapshots = self._snapshots_of_basis = 0.0

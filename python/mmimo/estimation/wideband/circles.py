@@ -18,6 +18,9 @@ from mmimo.estimation.wideband.beams import Beams
 
 # The widest SIMD vector holds so many taps.
 TAP_GROUP = 16
+# The least noise of a prior, over the received power. The kernel has a higher floor of its own
+# wherever there is a signal.
+LEAST_NOISE = 1e-16
 
 # At most so many neighbouring taps share their noise.
 CORRELATED_TAPS = 3

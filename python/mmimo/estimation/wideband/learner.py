@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmimo.estimation.wideband.circles import Circles, Innovations
+from mmimo.estimation.wideband.circles import LEAST_NOISE, Circles, Innovations
 from mmimo.estimation.wideband.overlap import is_crowded, own_shares, split_by_prior
 from mmimo.estimation.wideband.powers import learned_powers
 from mmimo.estimation.wideband.speeds import FIRST_STEADY, MOST_LAGS, Speeds
@@ -17,8 +17,6 @@ ANCHOR_SHARE = 1 / 3
 POWERS_KEPT, SPEEDS_KEPT = 0.5, 0.8
 # The noise in use counts as so many samples of it.
 NOISE_TRUST = 30
-# Over the received power. The kernel has a higher floor of its own wherever there is a signal.
-LEAST_NOISE = 1e-16
 # The power steps that the first frame gets before its estimate is made.
 FIRST_STEPS = 4
 # A tap that others drown keeps this much memory, so that ratios stay finite.

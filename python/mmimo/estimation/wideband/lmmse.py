@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from mmimo.estimation.wideband.circles import Circles, Innovations, Prior, tap_shape
+from mmimo.estimation.wideband.circles import LEAST_NOISE, Circles, Innovations, Prior, tap_shape
 from mmimo.estimation.wideband.estimator import Taps, WidebandEstimator, expected_amplitude
 from mmimo.plan import PilotPlan
-
-# The least noise, over the received energy. Below it the kernel's own floor holds anyway.
-LEAST_NOISE = 1e-16
 
 
 class WidebandLmmseEstimator(WidebandEstimator):

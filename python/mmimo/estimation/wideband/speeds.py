@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from mmimo.estimation.adaptive.model import correlation, reflections
+from mmimo.estimation.adaptive.model import correlation, reflections, state_transition
 
 MOST_LAGS = 32
 # From a channel that stands for a minute to one that is new every few frames, in radians a frame.
@@ -81,17 +81,8 @@ class Speeds:
         shares = (self.steady[:, None] * correlation(self.log_poles, lags)) ** 2
         return n_frames / (1 + 2 * (n_frames - 1) * (shares * (1 - lags / n_frames)).mean(axis=1))
 
-    def predictor(self, frames: float) -> np.ndarray:
-        """The weights of level and slope in the process so many frames on, (K, 2)."""
-        now, later = correlation(self.log_poles, np.array([frames, frames + 1])).T
-        k1 = reflections(self.log_poles)[:, 0]
-        return np.stack([now, (later - k1 * now) / np.sqrt(1 - k1**2)], axis=-1)
-
     def dynamics(self, frames: int) -> np.ndarray:
         """The kernel's ``TapDynamics`` for a step of so many frames, (K, 7)."""
-        k1, k2 = reflections(self.log_poles).T
-        c1 = np.sqrt(1 - k1**2)
-        step = np.array([[k1, c1 * k2], [c1, -k1 * k2]]).transpose(2, 0, 1)
-        step = np.linalg.matrix_power(step, frames)
+        step = state_transition(reflections(self.log_poles), frames)
         noise = (np.eye(2) - step @ step.swapaxes(1, 2)).reshape(-1, 4)[:, [0, 1, 3]]
         return np.c_[step.reshape(-1, 4), noise].astype(np.float32, order="C")

@@ -5,6 +5,7 @@ import numpy as np
 from mmimo.core.band import Band
 from mmimo.core.delay_profiles import default_paths, leakage_reach, on_grid
 from mmimo.core.kernel import native
+from mmimo.estimation.adaptive.model import state_predictor
 from mmimo.estimation.wideband.alignment import Alignment
 from mmimo.estimation.wideband.beams import Beams
 from mmimo.estimation.wideband.changes import ABSENT_SHARE, solve_through_changes
@@ -158,7 +159,7 @@ class TapTracker:
 
     def predict(self, frames_ahead: float) -> Taps:
         state, speeds = self._state, self._learner.speeds
-        weights = speeds.predictor(frames_ahead)
+        weights = state_predictor(speeds.log_poles, frames_ahead)
         turns = np.exp(1j * self._alignment.rotation * frames_ahead)
         fresh = 1 - speeds.steady * (weights**2).sum(axis=1)
         by_level, by_slope = weights.T[..., None].astype(np.float32)
@@ -169,11 +170,12 @@ class TapTracker:
             by_level, variance = by_level - 1, variance - state.level_var
             fresh -= 1 - speeds.steady
         errors = (variance * state.steady_power).sum(axis=2).mean(axis=0)
-        errors = np.maximum(errors + fresh * state.power.sum(axis=2).mean(axis=0), 0)
+        powers = state.power.sum(axis=2).mean(axis=0)
+        errors = np.maximum(errors + fresh * powers, 0)
         values = np.empty_like(self._values)
         values.real, values.imag = (by_level * state.level + by_slope * state.slope).swapaxes(1, 2)
         values *= self._to_channel()[:, None, None]
-        taps = self._as_taps(values, errors, at_most=state.power.sum(axis=2).mean(axis=0))
+        taps = self._as_taps(values, errors, at_most=powers)
         values, error_var = taps.values, taps.error_var
         if held is not None:
             values, error_var = values + held.values, error_var + held.error_var
