@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "bindings/buffers.h"
+#include "mmimo/sample_output.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -29,17 +30,18 @@ Array<float> checked_gather(const py::list& buffers, const Array<std::int64_t>& 
 }
 
 void checked_scatter(const Array<Sample>& frames, std::size_t first, std::size_t count,
-                     const py::list& buffers) {
+                     const py::list& buffers, bool integers) {
     require_shape(frames, {kAny, static_cast<py::ssize_t>(buffers.size()), kAny}, "frames");
     const std::size_t total = extent(frames, 0) * extent(frames, 2);
     require(first <= total && count <= total - first, "the samples lie outside the frames");
     const std::size_t stride = buffers.empty() ? 1 : stride_of(buffers[0]);
-    std::vector<Sample*> ports(buffers.size());
-    for (std::size_t m = 0; m < ports.size(); ++m) {
-        ports[m] = static_cast<Sample*>(port_address(buffers[m], count, sizeof(Sample), stride));
+    const std::size_t sample_bytes = integers ? sizeof(IntegerSample) : sizeof(Sample);
+    OutputPorts to{std::vector<void*>(buffers.size()), integers, stride};
+    for (std::size_t m = 0; m < to.ports.size(); ++m) {
+        to.ports[m] = port_address(buffers[m], count, sample_bytes, stride);
     }
     const py::gil_scoped_release release;
-    scatter(frames.data(), extent(frames, 2), first, count, ports.data(), ports.size(), stride);
+    write_ports(frames.data(), extent(frames, 2), first, count, to);
 }
 
 }  // namespace
@@ -52,7 +54,7 @@ void bind_streams(py::module_& module) {
                py::arg("integers") = false,
                "out[f, m, t] = buffers[m][offsets[m] + starts[f] + t]. Returns each frame's peak.");
     module.def("scatter", &checked_scatter, py::arg("frames"), py::arg("first"), py::arg("count"),
-               py::arg("buffers"),
+               py::arg("buffers"), py::arg("integers") = false,
                "buffers[m][:count] = frames[:, m, :].ravel()[first : first + count].");
 }
 

@@ -51,7 +51,7 @@ class Hierarchy(gr.hier_block2):
             else:
                 joins = takes.n_lanes > 1
                 owner, port, lane = (sink, input_, takes) if joins else (source, output, sends)
-                between = self._rewirer(owner, port - lane.lane, lane.n_lanes, joins)
+                between = self._rewirer(owner, port - lane.lane, lane, joins)
                 self.connect((source, output), (between, lane.lane), (sink, input_))
 
     def _wire(self, block: Any, port: int, *, sending: bool) -> tuple[Port, int]:
@@ -59,10 +59,11 @@ class Hierarchy(gr.hier_block2):
         wiring = getattr(block, "__dict__", {}).get(side)
         return (SAMPLES, port) if wiring is None else (wiring.ports[port], wiring.wire_of[port])
 
-    def _rewirer(self, owner: Any, first_port: int, n_lanes: int, joins: bool) -> rewirer:
+    def _rewirer(self, owner: Any, first_port: int, lane: Port, joins: bool) -> rewirer:
         key = id(owner), first_port, joins
         if key not in self._rewirers:
-            sides = [SAMPLES] * n_lanes, lanes_of(SAMPLES, n_lanes)
+            alone = Port(lane.shape, lane.dtype)
+            sides = [alone] * lane.n_lanes, lanes_of(alone, lane.n_lanes)
             self._rewirers[key] = rewirer(*(sides if joins else sides[::-1]))
             self.share_status(self._rewirers[key])
         return self._rewirers[key]

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
+from mmimo.blocks.base.sample_formats import holds_integers
 from mmimo.core.kernel import native
 
 # Of all ports together, so that a piece stays in the cache between its two copies.
@@ -25,6 +26,7 @@ class rewirer(Block):
 
     def __init__(self, inputs: Sequence[Port], outputs: Sequence[Port]) -> None:
         super().__init__(inputs, outputs)
+        self._integers = holds_integers(inputs[0])
         self.reserve_output(samples_per_buffer(len(outputs)))
 
     def process(self, work: Work) -> None:
@@ -35,8 +37,10 @@ class rewirer(Block):
                 gateway.add_item_tag(port, tag.offset, tag.key, tag.value)
         available, outputs = np.array(work.available), [work.output(port) for port in ports]
         for done, piece in pieces(len(ports), count):
-            native.gather(work.inputs, available, np.zeros_like(available), np.array([done]), piece)
-            native.scatter(piece, 0, piece.shape[2], [output[done:] for output in outputs])
+            where = available, np.zeros_like(available), np.array([done])
+            native.gather(work.inputs, *where, piece, self._integers)
+            rest = [output[done:] for output in outputs]
+            native.scatter(piece, 0, piece.shape[2], rest, self._integers)
         gateway.consume_each(count)
         for port in ports:
             gateway.produce(port, count)

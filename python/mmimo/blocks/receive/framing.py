@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from mmimo.blocks.base.buffers import SAMPLES, Port, samples_per_buffer
+from mmimo.blocks.base.buffers import Port, samples_per_buffer
+from mmimo.blocks.base.sample_formats import SAMPLE_FORMATS
 from mmimo.blocks.base.wires import OneWire, antenna_ports
 from mmimo.core import checks
 from mmimo.core.checks import InputError
@@ -13,7 +12,6 @@ from mmimo.frame import FrameFormat
 from mmimo.setting import check_antennas
 
 TIME_TAGS = {"start": "ignored", "clock": "required", "preamble": "optional"}
-SAMPLE_FORMATS = {"fc32": SAMPLES, "sc16": Port((2,), np.int16)}
 # In seconds. A busy host stalls a thread for some tens of milliseconds, which should lose nothing.
 MAX_DELAY = 0.1
 # What the ports' buffers hold together behind a source that is said to be live, so that a short

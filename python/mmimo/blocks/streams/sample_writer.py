@@ -10,10 +10,12 @@ from mmimo.core.kernel import native
 
 
 class SampleWriter:
-    """Serves ``n_ports`` outputs of a block, from ``first_port`` on."""
+    """Serves ``n_ports`` outputs of a block, from ``first_port`` on. ``integers``: as sc16."""
 
-    def __init__(self, gateway: Any, n_ports: int, first_port: int = 0) -> None:
-        self._gateway = gateway
+    def __init__(
+        self, gateway: Any, n_ports: int, first_port: int = 0, *, integers: bool = False
+    ) -> None:
+        self._gateway, self._integers = gateway, integers
         self._ports = range(first_port, first_port + n_ports)
         self._n_ports = n_ports
         self._queue: deque[np.ndarray] = deque()
@@ -50,7 +52,8 @@ class SampleWriter:
             streams[0], self._sent = streams[0][:, self._sent :], 0
             self._queue = deque([np.concatenate(streams, axis=1)[None]])
         count = min(self.pending, work.space)
-        native.scatter(self._queue[0], self._sent, count, [work.outputs[p] for p in self._ports])
+        buffers = [work.outputs[port] for port in self._ports]
+        native.scatter(self._queue[0], self._sent, count, buffers, self._integers)
         self._sent += count
         self.pending -= count
         if not self.pending:
