@@ -22,6 +22,7 @@ for key in sorted((key for key in platform.blocks if "mmimo" in key), reverse=Tr
         "id": key.split("mmimo_")[1],
         "n_antennas": "2",
         "one_wire": sys.argv[2],
+        "sample_format": "sc16" if sys.argv[2] == "all" else "fc32",
         **needed.get(key, {}),
     }.items():
         if name in block.params:
@@ -44,7 +45,9 @@ for block in graph.blocks:
             (block.active_sources, basic.output_signature(), "out"),
         ):
             shown = [port for port in ports if port.domain == "stream"]
-            sizes = [port.vlen * {"complex": 8, "float": 4}[port.dtype] for port in shown]
+            sizes = [
+                port.vlen * {"complex": 8, "float": 4, "sc16": 4}[port.dtype] for port in shown
+            ]
             actual = [signature.sizeof_stream_item(i) for i in range(signature.max_streams())]
             assert sizes == actual, (block.key, sizes, actual)
             for port in set(ports) - set(shown):

@@ -13,17 +13,24 @@ parameters:
   dtype: real
   default: '0'
   hide: part
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
 
 inputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   multiplicity: ${ n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 
 outputs:
 - label: array
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas }
 - id: status
   domain: message
@@ -35,11 +42,13 @@ asserts:
 
 templates:
   imports: from gnuradio import mmimo
-  make: mmimo.antenna_joiner(${n_antennas}, sample_rate=${sample_rate} or None)
+  make: mmimo.antenna_joiner(${n_antennas}, sample_rate=${sample_rate} or None, sample_format="${sample_format}")
 
 documentation: |-
   Puts the streams of your own radio blocks on one wire, aligned by their rx_time tags. A gap in one stream becomes a gap in all.
 
   Streams to Vector serves too, if all streams start together and have the same gaps. Vector to Streams splits the wire again. The USRP Array has this block built in.
+
+  Samples: on both sides. Complex int16 is what radios use.
 
 file_format: 1

@@ -70,11 +70,18 @@ parameters:
     option_labels: [One for each antenna, One wire]
     option_attributes:
         argument: ['False', 'True']
+-   id: sample_format
+    label: Samples
+    dtype: enum
+    default: fc32
+    options: [fc32, sc16]
+    option_labels: [Complex float32, Complex int16]
+    hide: part
 
 inputs:
 -   label: tx
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
     vlen: ${ n_transmit if one_wire == 'all' else 1 }
     multiplicity: ${ 1 if one_wire == 'all' else n_transmit if n_transmit in range(0, 4097) else mmimo.editor.wired_ports() }
     hide: ${ n_transmit == 0 }
@@ -82,7 +89,7 @@ inputs:
 outputs:
 -   label: rx
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
     vlen: ${ n_antennas if one_wire == 'all' else 1 }
     multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(0, 4097) else mmimo.editor.wired_ports() }
     hide: ${ n_antennas == 0 }
@@ -116,6 +123,7 @@ templates:
             pulse_offset=${pulse_offset},
             keep_rate=${keep_rate},
             one_wire=${one_wire.argument},
+            sample_format="${sample_format}",
         )
     callbacks:
     - set_frequency(${frequency})
@@ -136,5 +144,7 @@ documentation: |-
     Keep the nominal rate: a B210 misses 7.68 MS/s by 0.8 parts in a billion. This drops or repeats a sample every few minutes, so that its frames stay where other radios have them. Turn it off before a Synced Injector.
 
     Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+    Samples: of all streams, in and out. Complex int16 is what the radios use, and halves the bytes. Give the receiver and the senders the same.
 
 file_format: 1

@@ -64,11 +64,18 @@ parameters:
   option_labels: [One for each antenna, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
 
 inputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
@@ -100,6 +107,7 @@ templates:
         description=${description},
         overwrite=${overwrite},
         one_wire=${one_wire.argument},
+        sample_format="${sample_format}",
     )
 
 documentation: |-
@@ -111,5 +119,7 @@ documentation: |-
   plan: plan changes, which are stored too.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Samples: with complex int16 and the type ci16_le, a radio's codes are stored as they are.
 
 file_format: 1

@@ -30,11 +30,18 @@ parameters:
   option_labels: [One for each antenna, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
 
 outputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: plan
@@ -57,6 +64,7 @@ templates:
         datatype=${datatype} or None,
         sample_rate=${sample_rate} or None,
         one_wire=${one_wire.argument},
+        sample_format="${sample_format}",
     )
 
 documentation: |-
@@ -68,5 +76,7 @@ documentation: |-
   plan: the stored plan changes, each ahead of its frame.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Samples: complex int16 has a full scale of 1, and gives a ci16 recording's codes as they are.
 
 file_format: 1

@@ -60,6 +60,13 @@ parameters:
     options: ['False', 'True']
     option_labels: ['No', 'Yes']
     hide: ${ 'part' if burst else 'all' }
+-   id: sample_format
+    label: Samples
+    dtype: enum
+    default: fc32
+    options: [fc32, sc16]
+    option_labels: [Complex float32, Complex int16]
+    hide: part
 
 inputs:
 -   domain: message
@@ -69,7 +76,7 @@ inputs:
 outputs:
 -   label: out
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   domain: message
     id: status
     optional: true
@@ -103,6 +110,7 @@ templates:
             % endif
             timing_advance=${timing_advance},
             pad_bursts=${pad_bursts},
+            sample_format="${sample_format}",
         )
 
 documentation: |-
@@ -113,5 +121,7 @@ documentation: |-
     Clock: the ID of the USRP sink. Bursts then start from its time, and are made Lead seconds before they leave. No burst leaves before Start time.
 
     Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
+
+    Samples: complex int16 is what a radio takes. Its full scale is 1.
 
 file_format: 1

@@ -100,6 +100,18 @@ parameters:
   option_labels: [One for each antenna, One wire]
   option_attributes:
     argument: ['False', 'True']
+- id: workers
+  label: Workers (0 for all cores)
+  dtype: int
+  default: '0'
+  hide: part
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
 
 inputs:
 - label: H
@@ -130,7 +142,7 @@ inputs:
 outputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire == 'all' else 1 }
   multiplicity: ${ 1 if one_wire == 'all' else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: status
@@ -148,6 +160,8 @@ asserts:
 - ${ total_power > 0 }
 - ${ min(antenna_power, noise_var, lag, full_scale) >= 0 }
 - ${ not burst or sample_rate > 0 }
+- ${ workers >= 0 }
+- ${ sample_format != 'sc16' or full_scale <= 1 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -174,6 +188,8 @@ templates:
         pad_bursts=${pad_bursts},
         full_scale=${full_scale} or None,
         one_wire=${one_wire.argument},
+        workers=${workers} or None,
+        sample_format="${sample_format}",
     )
   callbacks:
   - set_mcs(${mcs})
@@ -189,5 +205,9 @@ documentation: |-
   The Downlink Precoder's page explains the other parameters.
 
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
+
+  Workers: the threads that share the work. They do not change the results.
+
+  Samples: complex int16 is what a radio takes, and halves the bytes. Full scale is then at most 1.
 
 file_format: 1

@@ -92,6 +92,13 @@ parameters:
   dtype: int
   default: '0'
   hide: part
+- id: sample_format
+  label: Samples
+  dtype: enum
+  default: fc32
+  options: [fc32, sc16]
+  option_labels: [Complex float32, Complex int16]
+  hide: part
 
 inputs:
 - label: user
@@ -121,7 +128,7 @@ inputs:
 outputs:
 - label: antenna
   domain: stream
-  dtype: complex
+  dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
   vlen: ${ n_antennas if one_wire in ('all', 'antennas') else 1 }
   multiplicity: ${ 1 if one_wire in ('all', 'antennas') else n_antennas if n_antennas in range(1, 4097) else mmimo.editor.wired_ports() }
 - id: status
@@ -138,6 +145,7 @@ asserts:
 - ${ min(antenna_power, noise_var, lag, full_scale) >= 0 }
 - ${ not burst or sample_rate > 0 }
 - ${ workers >= 0 }
+- ${ sample_format != 'sc16' or full_scale <= 1 }
 
 templates:
   imports: from gnuradio import mmimo
@@ -162,6 +170,7 @@ templates:
         through_pauses=${through_pauses},
         one_wire=${one_wire.argument},
         workers=${workers} or None,
+        sample_format="${sample_format}",
     )
 
 documentation: |-
@@ -180,5 +189,7 @@ documentation: |-
   Ports: one wire carries all streams as a vector, so that their number can change without rewiring.
 
   Workers: the threads that share the work. They do not change the results.
+
+  Samples: complex int16 is what a radio takes, and halves the bytes. Full scale is then at most 1.
 
 file_format: 1

@@ -96,6 +96,13 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: sample_format
+    label: Samples
+    dtype: enum
+    default: fc32
+    options: [fc32, sc16]
+    option_labels: [Complex float32, Complex int16]
+    hide: part
 
 inputs:
 -   domain: message
@@ -114,7 +121,7 @@ inputs:
 outputs:
 -   label: out
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   domain: message
     id: status
     optional: true
@@ -134,6 +141,7 @@ asserts:
 - ${ first_frame >= 0 }
 - ${ not burst or (sample_rate > 0 and start_time >= 0 and 0 < lead <= 10) }
 - ${ abs(timing_advance) <= max(frame.n_samples - 1, 512) }
+- ${ sample_format != 'sc16' or full_scale <= 1 }
 
 templates:
     imports: from gnuradio import mmimo
@@ -161,6 +169,7 @@ templates:
             pad_bursts=${pad_bursts},
             full_scale=${full_scale} or None,
             wait_for_plan=${wait_for_plan},
+            sample_format="${sample_format}",
         )
     callbacks:
     - set_mcs(${mcs})
@@ -174,5 +183,7 @@ documentation: |-
     Settling frames: the first packets wait so long for the station's estimator.
 
     The Pilot Injector's page explains the other parameters.
+
+    Samples: complex int16 is what a radio takes, and halves the bytes. Full scale is then at most 1.
 
 file_format: 1

@@ -83,6 +83,13 @@ parameters:
     options: [None, 'True', 'False']
     option_labels: [Go on if timed, Send pilots and zeros, Wait]
     hide: part
+-   id: sample_format
+    label: Samples
+    dtype: enum
+    default: fc32
+    options: [fc32, sc16]
+    option_labels: [Complex float32, Complex int16]
+    hide: part
 
 inputs:
 -   label: data
@@ -99,7 +106,7 @@ inputs:
 outputs:
 -   label: out
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   domain: message
     id: status
     optional: true
@@ -117,6 +124,7 @@ asserts:
 - ${ first_frame >= 0 }
 - ${ not burst or (sample_rate > 0 and start_time >= 0 and 0 < lead <= 10) }
 - ${ abs(timing_advance) <= max(frame.n_samples - 1, 512) }
+- ${ sample_format != 'sc16' or full_scale <= 1 }
 
 templates:
     imports: from gnuradio import mmimo
@@ -141,6 +149,7 @@ templates:
             full_scale=${full_scale} or None,
             wait_for_plan=${wait_for_plan},
             through_pauses=${through_pauses},
+            sample_format="${sample_format}",
         )
 
 documentation: |-
@@ -157,5 +166,7 @@ documentation: |-
     Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
 
     When the data pauses: with a Clock it goes on with pilots and zeros. Otherwise it waits, as offline a pause looks like a slow source, and says so on status. Zeros fill up the data's last frame.
+
+    Samples: complex int16 is what a radio takes, and halves the bytes. Full scale is then at most 1.
 
 file_format: 1

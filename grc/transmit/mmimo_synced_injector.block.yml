@@ -77,11 +77,18 @@ parameters:
     options: [None, 'True', 'False']
     option_labels: [Go on if timed, Send pilots and zeros, Wait]
     hide: part
+-   id: sample_format
+    label: Samples
+    dtype: enum
+    default: fc32
+    options: [fc32, sc16]
+    option_labels: [Complex float32, Complex int16]
+    hide: part
 
 inputs:
 -   label: rx
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   label: data
     domain: stream
     dtype: complex
@@ -96,7 +103,7 @@ inputs:
 outputs:
 -   label: out
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   label: frames
     domain: stream
     dtype: complex
@@ -118,6 +125,7 @@ asserts:
 - ${ sample_rate > 0 and n_frames >= 0 }
 - ${ 0 <= max_offset <= sample_rate / 4 }
 - ${ 0 < lead <= 10 and averaging > 0 }
+- ${ sample_format != 'sc16' or full_scale <= 1 }
 
 templates:
     imports: from gnuradio import mmimo
@@ -137,6 +145,7 @@ templates:
             full_scale=${full_scale} or None,
             wait_for_plan=${wait_for_plan},
             through_pauses=${through_pauses},
+            sample_format="${sample_format}",
         )
 
 documentation: |-
@@ -155,5 +164,7 @@ documentation: |-
     Pad bursts: ends each burst with up to 64 zeros of the guard. An X3xx or N3xx cuts off a burst's last samples.
 
     When the data pauses: with Timed bursts it goes on with pilots and zeros. Otherwise it waits, as offline a pause looks like a slow source, and says so on status. Zeros fill up the data's last frame.
+
+    Samples: of rx and out. Complex int16 is what a radio uses, and halves the bytes. Full scale is then at most 1.
 
 file_format: 1

@@ -90,11 +90,18 @@ parameters:
     dtype: raw
     default: None
     hide: part
+-   id: sample_format
+    label: Samples
+    dtype: enum
+    default: fc32
+    options: [fc32, sc16]
+    option_labels: [Complex float32, Complex int16]
+    hide: part
 
 inputs:
 -   label: rx
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   domain: message
     id: pdus
     optional: true
@@ -111,7 +118,7 @@ inputs:
 outputs:
 -   label: out
     domain: stream
-    dtype: complex
+    dtype: ${ 'sc16' if sample_format == 'sc16' else 'complex' }
 -   label: frames
     domain: stream
     dtype: complex
@@ -135,6 +142,7 @@ asserts:
 - ${ sample_rate > 0 and n_frames >= 0 }
 - ${ 0 <= max_offset <= sample_rate / 4 }
 - ${ 0 < lead <= 10 and averaging > 0 }
+- ${ sample_format != 'sc16' or full_scale <= 1 }
 
 templates:
     imports: from gnuradio import mmimo
@@ -157,6 +165,7 @@ templates:
             pad_bursts=${pad_bursts},
             full_scale=${full_scale} or None,
             wait_for_plan=${wait_for_plan},
+            sample_format="${sample_format}",
         )
     callbacks:
     - set_mcs(${mcs})
@@ -170,5 +179,7 @@ documentation: |-
     Settling frames: the first packets wait so long for the station's estimator.
 
     The Synced Injector's page explains the other parameters.
+
+    Samples: of rx and out. Complex int16 is what a radio uses, and halves the bytes. Full scale is then at most 1.
 
 file_format: 1

@@ -15,11 +15,13 @@
 //   forgets=1   like an N3xx, it loses its tuning when the reference changes, and goes on
 //               reporting it. Until it is tuned again it sends and hears nothing.
 //   gps=N       it has a GPSDO, with a fix from the Nth look on.
+//   paced=1     it receives in real time. What the host has not taken waits without a limit.
 //
 // A packet is a Header, then its complex64 samples: as (time, channel) in rx, and those of one
-// channel in tx.
+// channel in tx. The host may take and give them as int16, with 1 at 32767.
 
 #include <SoapySDR/Device.hpp>
+#include <SoapySDR/Formats.hpp>
 #include <SoapySDR/Registry.hpp>
 #include <SoapySDR/Time.hpp>
 #include <algorithm>
@@ -33,18 +35,22 @@
 #include <list>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <stdexcept>
 #include <thread>
 
 namespace {
 
 using Sample = std::complex<float>;
+using Codes = std::array<int16_t, 2>;
+using Clock = std::chrono::steady_clock;
 using SoapySDR::Kwargs;
 using SoapySDR::RangeList;
 using SoapySDR::Stream;
 
 constexpr size_t kPacketSamples = 363;  // not a divisor of anything, as on a real link
 constexpr long long kSecond = 1000000000;
+constexpr float kFullScale = 32767;
 constexpr double kMaxGain = 89.75;
 constexpr double kMaxClock = 61.44e6;
 constexpr int kGpsSecond = 1700000000;  // not the host's time
@@ -58,6 +64,7 @@ struct Header {
 
 struct TxStream {
     std::vector<size_t> channels;
+    bool integers = false;
     long long free_from = 0;
     bool in_burst = false;
     bool late = false;
@@ -71,6 +78,26 @@ double pll_clock(double wanted) {
         factor *= 2;
     }
     return std::round(wanted * factor / kStep) * kStep / factor;
+}
+
+int16_t code_of(float part) {
+    return static_cast<int16_t>(std::lrint(std::clamp(part, -1.0F, 1.0F) * kFullScale));
+}
+
+void put(void* buffer, bool integers, size_t index, Sample value) {
+    if (integers) {
+        static_cast<Codes*>(buffer)[index] = {code_of(value.real()), code_of(value.imag())};
+    } else {
+        static_cast<Sample*>(buffer)[index] = value;
+    }
+}
+
+Sample get(const void* buffer, bool integers, size_t index) {
+    if (!integers) {
+        return static_cast<const Sample*>(buffer)[index];
+    }
+    const Codes codes = static_cast<const Codes*>(buffer)[index];
+    return Sample(codes[0], codes[1]) / kFullScale;
 }
 
 int time_out(long timeout_us) {
@@ -89,6 +116,7 @@ public:
           tx_(args_.at("tx"), std::ios::binary),
           events_(option("events", "/dev/null")),
           b210_(option("model", "") == "B210"),
+          paced_(option("paced", "0") == "1"),
           looks_until_fix_(std::stol(option("gps", "0"))) {}
 
     std::string getHardwareKey() const override { return option("model", "virtual"); }
@@ -195,8 +223,8 @@ public:
         return what == "PPS" ? pulse_ += pulse_step_ : now_.load();
     }
 
-    Stream* setupStream(int direction, const std::string&, const std::vector<size_t>& channels,
-                        const Kwargs&) override {
+    Stream* setupStream(int direction, const std::string& format,
+                        const std::vector<size_t>& channels, const Kwargs&) override {
         const std::scoped_lock lock(mutex_);
         n_streaming_.at(direction) = channels.size();
         if (b210_ && n_streaming_[0] + n_streaming_[1] == 3) {
@@ -206,10 +234,16 @@ public:
             clock_ = clock_for(channels.size());
             now_ = 2 * now_;  // it counts ticks, and they are now twice as long
         }
+        const bool integers = format == SOAPY_SDR_CS16;
+        if (!integers && format != SOAPY_SDR_CF32) {
+            throw std::runtime_error("there is no format " + format);
+        }
         if (direction == SOAPY_SDR_RX) {
+            rx_integers_ = integers;
             return rx_stream();
         }
-        return reinterpret_cast<Stream*>(&tx_streams_.emplace_back(TxStream{channels, start_}));
+        return reinterpret_cast<Stream*>(
+            &tx_streams_.emplace_back(TxStream{channels, integers, start_}));
     }
     int activateStream(Stream* stream, int flags, long long time_ns, size_t) override {
         if (stream == rx_stream()) {
@@ -245,13 +279,15 @@ public:
             return time_out(timeout_us);
         }
         const size_t count = std::min({wanted, kPacketSamples, static_cast<size_t>(packet_.count)});
+        if (paced_) {
+            await(count);
+        }
         std::vector<Sample> samples(count * n_channels_);
         rx_.read(reinterpret_cast<char*>(samples.data()), bytes(samples.size()));
         for (size_t channel = 0; channel < n_streaming_[SOAPY_SDR_RX]; ++channel) {
             const float gain = amplitude(SOAPY_SDR_RX, channel);
             for (size_t i = 0; i < count; ++i) {
-                static_cast<Sample*>(buffers[channel])[i] =
-                    gain * samples[i * n_channels_ + channel];
+                put(buffers[channel], rx_integers_, i, gain * samples[i * n_channels_ + channel]);
             }
         }
         flags = SOAPY_SDR_HAS_TIME;
@@ -274,10 +310,10 @@ public:
         stream.in_burst = (flags & SOAPY_SDR_END_BURST) == 0;
         for (size_t i = 0; i < stream.channels.size() && !stream.late; ++i) {
             const float gain = amplitude(SOAPY_SDR_TX, stream.channels[i]);
-            const auto* given = static_cast<const Sample*>(buffers[i]);
             std::vector<Sample> samples(count);
-            std::transform(given, given + count, samples.begin(),
-                           [gain](Sample x) { return gain * x; });
+            for (size_t n = 0; n < count; ++n) {
+                samples[n] = gain * get(buffers[i], stream.integers, n);
+            }
             const Header header{time_ns, static_cast<int64_t>(count), stream.in_burst ? 0 : 1,
                                 static_cast<int64_t>(stream.channels[i])};
             tx_.write(reinterpret_cast<const char*>(&header), sizeof header);
@@ -314,6 +350,11 @@ private:
         bool tuned = true;
     };
 
+    void await(size_t count) {
+        const std::chrono::nanoseconds end(packet_.time_ns + duration(count));
+        time_zero_ = time_zero_.value_or(Clock::now() - end);
+        std::this_thread::sleep_until(*time_zero_ + end);
+    }
     std::string option(const std::string& key, const std::string& otherwise) const {
         return args_.count(key) != 0 ? args_.at(key) : otherwise;
     }
@@ -342,7 +383,10 @@ private:
     std::ofstream tx_;
     std::ofstream events_;
     bool b210_;
+    bool paced_;
     mutable long looks_until_fix_;
+    bool rx_integers_ = false;
+    std::optional<Clock::time_point> time_zero_;  // on the host's clock
     std::ifstream rx_;
     Header packet_;
     mutable std::map<std::pair<int, size_t>, Chain> chains_;  // by direction and channel

@@ -44,6 +44,7 @@ class Recording:
         sample_rate: in Hz, at the start.
         plan, frame, timing: as stored, or None. ``plan`` is the one at the start.
         plan_changes: the stored plan messages, as (heard_at, start_frame, plan_id, text).
+        datatype: SigMF's name of what is stored, or None if the files differ in it.
         warnings: what is wrong with the files.
     """
 
@@ -55,6 +56,8 @@ class Recording:
         self.frame: FrameFormat | None = self.station.frame
         self.timing: str | None = self.station.timing
         self.complete = all(track.complete for track in tracks)
+        datatypes = {track.datatype.name for track in tracks}
+        self.datatype: str | None = datatypes.pop() if len(datatypes) == 1 else None
         rates = {track.captures[0].sample_rate for track in tracks if track.captures} - {None}
         if len(rates) > 1:
             raise InputError(f"the files have different sample rates: {checks.shown(rates)}")

@@ -54,22 +54,37 @@ def clock():
     return seconds
 
 
-stores = [blocks.vector_sink_c() for _ in range(options["n_antennas"])]
-for port, store in enumerate(stores):
-    top.connect((source, port), blocks.head(gr.sizeof_gr_complex, 1000), store)
+def unwired(count, make):
+    """The ends of the radios' ports, through a stock block if they share one wire."""
+    if not options.get("one_wire"):
+        return [(source if make is blocks.vector_to_streams else sink, m) for m in range(count)]
+    between = make(size, count)
+    top.connect(*((source, between) if make is blocks.vector_to_streams else (between, sink)))
+    return [(between, port) for port in range(count)]
+
+
+sample_format = options.get("sample_format", "fc32")
+integers, size = sample_format == "sc16", {"fc32": 8, "sc16": 4}[sample_format]
+stores = []
+for output in unwired(options["n_antennas"], blocks.vector_to_streams):
+    stores.append(blocks.vector_sink_s(2) if integers else blocks.vector_sink_c())
+    top.connect(output, blocks.head(size, 1000), stores[-1])
 if options.get("n_transmit"):
     beacon = mmimo.beacon_source(
         frame,
+        amplitude=0.25 if integers else 1,
         n_frames=3,
         burst=True,
         sample_rate=rate,
         clock=clock,
+        sample_format=sample_format,
     )
     top.msg_connect(sink, "async_msgs", beacon, "async_msgs")
-    top.connect(beacon, (sink, 0))
-    for port in range(1, options["n_transmit"]):
-        untagged = blocks.tag_gate(gr.sizeof_gr_complex)
-        top.connect(beacon, blocks.multiply_const_cc(port + 1), untagged, (sink, port))
+    first, *others = unwired(options["n_transmit"], blocks.streams_to_vector)
+    top.connect(beacon, first)
+    for gain, other in enumerate(others, start=2):
+        louder = blocks.multiply_const_ss(gain, 2) if integers else blocks.multiply_const_cc(gain)
+        top.connect(beacon, louder, blocks.tag_gate(size), other)
 started = time.monotonic()
 mmimo.run(top, timeout=50)
 

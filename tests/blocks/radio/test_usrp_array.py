@@ -73,6 +73,19 @@ def test_two_radios_that_forget_their_tuning_work_as_one(run):
     assert "has no gain of 70 dB, and took 60 dB" in radio.log
 
 
+@pytest.mark.parametrize("one_wire", [False, True])
+def test_int16_passes_both_ways_as_it_is(run, one_wire):
+    options = {"n_antennas": 4, "n_transmit": 3, "sample_format": "sc16", "one_wire": one_wire}
+    radio, seen = run(options, boards=2, ppb=0.8)
+    assert seen, radio.log
+    codes = np.rint(np.clip(HEARD.astype("c8").view("f4"), -1, 1) * np.float32(32767))
+    np.testing.assert_array_equal(seen["samples"], codes)
+    assert [tags["rx_rate"] for tags in seen["tags"]] == [1e6] * 4
+    sent = [sent_amplitude(radio, port % 2, port // 2) for port in range(3)]
+    assert sent == pytest.approx([0.25, 0.5, 0.75], rel=1e-3)
+    assert [tick for tick, _ in radio.bursts()] == [tick for tick, _ in radio.bursts(board=1)]
+
+
 @pytest.mark.parametrize("rate", [7.68e6, 30.72e6])
 def test_a_b210_keeps_its_time_and_the_nominal_rate(run, rate):
     radio, seen = run({"sample_rate": rate, "n_transmit": 1}, model="B210")
@@ -108,6 +121,7 @@ def test_the_calibration_is_each_chains_gain_out_over_its_gain_in(
         np.random.default_rng(2),
         {"n_antennas": 3, "n_transmit": 3, "fft_size": fft_size},
     )
+    options["sample_format"] = "fc32" if fft_size else "sc16"
     words = script, tmp_path / "radio", EPOCH, "--options", options | {"reference": "internal"}
     sending, receiving = gaussian(rng, 2, 3, 1)
     coupling, origin = strength * gaussian(rng, 3, 3, 4), (SECOND + 3) * 10**6 - 1000
@@ -143,6 +157,7 @@ def test_prepare_radios_tunes_again_also_a_sink_that_it_was_not_given(run, n_pre
         ({"device": "a;a"}, "a radio of its own"),
         ({"device": 5}, "device is 5"),
         ({"n_antennas": 0}, "n_transmit is 0"),
+        ({"sample_format": "sc8"}, "sample_format is 'sc8'"),
         ({"reference": "gps"}, "reference is 'gps'"),
     ],
 )

@@ -7,8 +7,9 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import Work, samples_per_buffer
 from mmimo.blocks.base.rewirer import pieces
+from mmimo.blocks.base.sample_formats import holds_integers, sample_port
 from mmimo.blocks.base.wires import antenna_ports
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.blocks.record.stamped_clocks import StampedClocks
@@ -28,14 +29,19 @@ class antenna_joiner(Block):
 
     Args:
         sample_rate: in Hz, for streams that have ``rx_time`` but no ``rx_rate``.
+        sample_format: "fc32", or "sc16" for pairs of int16, on both sides.
     """
 
     patience_seconds = 1.0
 
-    def __init__(self, n_antennas: int, *, sample_rate: float | None = None) -> None:
+    def __init__(
+        self, n_antennas: int, *, sample_rate: float | None = None, sample_format: str = "fc32"
+    ) -> None:
         self._n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
         self._rate = None if sample_rate is None else checks.level("sample_rate", sample_rate)
-        super().__init__([SAMPLES] * self._n_antennas, antenna_ports(self._n_antennas, True))
+        port = sample_port(sample_format)
+        super().__init__([port] * self._n_antennas, antenna_ports(self._n_antennas, True, port))
+        self._integers = holds_integers(port)
         self.reserve_input(samples_per_buffer(self._n_antennas) // 2)
         self.reserve_output(samples_per_buffer(self._n_antennas))
 
@@ -66,7 +72,7 @@ class antenna_joiner(Block):
         for done, piece in pieces(self._n_antennas, count):
             clocks.read(np.array([clocks.lo + done]), piece)
             rest = [work.output(lane)[self._written + done :] for lane in range(self._n_antennas)]
-            native.scatter(piece, 0, piece.shape[2], rest)
+            native.scatter(piece, 0, piece.shape[2], rest, self._integers)
         self._written += count
         return count
 

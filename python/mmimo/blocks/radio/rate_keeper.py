@@ -5,7 +5,7 @@ import math
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import SAMPLES, Port, Work, samples_per_buffer
 from mmimo.blocks.streams.port_clocks import RX_RATE, RX_TIME
 
 
@@ -18,8 +18,8 @@ class RateKeeper(Block):
     one is dropped or repeated: every 167 s on a B210 at 7.68 MS/s.
     """
 
-    def __init__(self, n_ports: int, actual: float, nominal: float) -> None:
-        super().__init__([SAMPLES] * n_ports, [SAMPLES] * n_ports)
+    def __init__(self, n_ports: int, actual: float, nominal: float, port: Port = SAMPLES) -> None:
+        super().__init__([port] * n_ports, [port] * n_ports)
         self._nominal, self._fast = nominal, actual > nominal
         self._samples_per_slip = actual / abs(actual - nominal)
         self.reserve_output(samples_per_buffer(n_ports))

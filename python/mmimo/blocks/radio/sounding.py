@@ -15,7 +15,7 @@ import pmt
 
 from gnuradio import blocks, gr
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work
+from mmimo.blocks.base.buffers import SAMPLES, Port, Work
 from mmimo.blocks.base.supervision import run
 from mmimo.blocks.radio.boards import channels
 from mmimo.blocks.radio.stream_starter import StreamStarter
@@ -43,8 +43,8 @@ class SoundingListener(Block):
         soundings: (S, M listeners, M senders).
     """
 
-    def __init__(self, symbol: FrameFormat, ticks: np.ndarray) -> None:
-        super().__init__([SAMPLES] * len(ticks), [SAMPLES])
+    def __init__(self, symbol: FrameFormat, ticks: np.ndarray, port: Port) -> None:
+        super().__init__([port] * len(ticks), [SAMPLES])
         self._symbol = symbol
         self._windows = deque((m, tick) for m, row in enumerate(ticks.tolist()) for tick in row)
         self.soundings = np.zeros((symbol.n_carriers, len(ticks), len(ticks)), complex)
@@ -88,9 +88,12 @@ class SoundingListener(Block):
 
 
 def calibrate_radios(
-    sources: Sequence[Any], sinks: Sequence[Any], frame: FrameFormat, amplitude: float
+    sources: Sequence[Any], sinks: Sequence[Any], frame: FrameFormat, amplitude: float, heard: Port
 ) -> Calibration:
-    """``sinks`` has a block of one channel for each channel of ``sources``. None may be running."""
+    """``sinks`` has a block of one channel for each channel of ``sources``. None may be running.
+
+    The sources give ``heard``, and the sinks take floats.
+    """
     fft_size = frame.fft_size or FLAT_FFT_SIZE
     symbol = FrameFormat(1, fft_size=fft_size, n_subcarriers=frame.n_subcarriers or 2)
     n_averaged, n_spare = (-(-n // fft_size) for n in (AVERAGED_SAMPLES, MARGIN_SAMPLES))
@@ -101,7 +104,7 @@ def calibrate_radios(
     second = math.floor(sources[0].get_time_now(0).get_real_secs()) + LEAD_SECONDS
     starts = round(second * rate) + (len(burst) + MARGIN_SAMPLES) * np.arange(len(sinks))
     ticks = starts[:, None] + fft_size * (n_spare + np.arange(n_averaged))
-    top, listener = gr.top_block(), SoundingListener(symbol, ticks)
+    top, listener = gr.top_block(), SoundingListener(symbol, ticks, heard)
     ports = [(source, channel) for source in sources for channel in channels(source)]
     for antenna, (port, sink, start) in enumerate(zip(ports, sinks, starts.tolist(), strict=True)):
         tags = _tag(PACKET_LEN, pmt.from_long(len(burst))), _tag(TX_TIME, time_tag(start, rate))

@@ -7,6 +7,7 @@ from typing import Any
 
 from gnuradio import blocks, gr, uhd
 from mmimo.blocks.base.hierarchy import Hierarchy
+from mmimo.blocks.base.sample_formats import sample_port
 from mmimo.blocks.base.wires import OneWire, antenna_ports
 from mmimo.blocks.radio.antenna_joiner import antenna_joiner
 from mmimo.blocks.radio.boards import boards, channels, is_b2xx
@@ -50,6 +51,8 @@ class usrp_array(Hierarchy):
         subdev: UHD's subdevice specification for every motherboard; "" leaves its default.
         keep_rate: if a radio misses ``sample_rate`` by parts in a billion, as a B210 does 7.68e6,
             drop or repeat a sample every few minutes. ``synced_injector`` is better off without.
+        sample_format: of all streams, in and out: "fc32", or "sc16" for the pairs of int16 that
+            the radios themselves use. Give the receiver and the senders the same.
     """
 
     def __init__(
@@ -67,6 +70,7 @@ class usrp_array(Hierarchy):
         subdev: str = "",
         pulse_offset: float = 0.0,
         keep_rate: bool = True,
+        sample_format: str = "fc32",
         one_wire: OneWire = False,
     ) -> None:
         devices = _device_list(device)
@@ -85,7 +89,9 @@ class usrp_array(Hierarchy):
         checks.choice("reference", reference, REFERENCES)
         pulse_offset = checks.number("pulse_offset", pulse_offset, -1, 1)
         keep_rate = checks.flag("keep_rate", keep_rate)
-        super().__init__(antenna_ports(n_transmit, one_wire), antenna_ports(n_antennas, one_wire))
+        port = sample_port(sample_format)
+        super().__init__(*(antenna_ports(n, one_wire, port) for n in (n_transmit, n_antennas)))
+        self._format, self._port = sample_format, port
 
         self._sources: list[Any] = []
         self._sinks: list[Any] = []
@@ -154,10 +160,10 @@ class usrp_array(Hierarchy):
                 "a B210 cannot send on 1 antenna while it receives on 2, as this needs"
             )
         sinks = [
-            uhd.usrp_sink(arguments, _streams([channel]), "packet_len")
+            uhd.usrp_sink(arguments, _streams([channel], "fc32"), "packet_len")
             for arguments, channel in self._senders
         ]
-        return calibrate_radios(self._sources, sinks, frame, amplitude)
+        return calibrate_radios(self._sources, sinks, frame, amplitude, self._port)
 
     def set_frequency(self, frequency: float) -> None:
         """Tunes every channel. A calibration does not outlast that."""
@@ -178,7 +184,8 @@ class usrp_array(Hierarchy):
         opened = []
         with _uhd_errors(f"device {arguments!r}"):
             if n_receive:
-                opened.append(uhd.usrp_source(arguments, _streams(range(n_receive)), False))
+                streams = _streams(range(n_receive), self._format)
+                opened.append(uhd.usrp_source(arguments, streams, False))
                 self._sources.append(opened[-1])
             # A B210 runs 1, 2 or 4 chains, never 3 (b200_impl.cpp in UHD). The fourth sends zeros.
             if {n_receive, n_transmit} == {1, 2} and is_b2xx(opened[0]):
@@ -186,7 +193,8 @@ class usrp_array(Hierarchy):
                     raise InputError("a B210 cannot send on 2 antennas while it receives on 1")
                 n_transmit = 2
             if n_transmit:
-                opened.append(uhd.usrp_sink(arguments, _streams(range(n_transmit)), "packet_len"))
+                streams = _streams(range(n_transmit), self._format)
+                opened.append(uhd.usrp_sink(arguments, streams, "packet_len"))
                 self._sinks.append(opened[-1])
                 self._senders += [(arguments, channel) for channel in range(n_transmit)]
         self._per_device.append(opened[0])
@@ -209,14 +217,14 @@ class usrp_array(Hierarchy):
     def _connect_sources(self, rate: float | None) -> None:
         port, array, n_antennas = 0, self, len(self.output_wiring.ports)
         if self.output_wiring.has_lanes:
-            array = antenna_joiner(n_antennas)
+            array = antenna_joiner(n_antennas, sample_format=self._format)
             self.share_status(array)
             for lane in range(n_antennas):
                 self.connect((array, lane), (self, lane))
         for source in self._sources:
             last, actual = source, source.get_samp_rate()
             if rate is not None and actual != rate:
-                last = RateKeeper(len(channels(source)), actual, rate)
+                last = RateKeeper(len(channels(source)), actual, rate, self._port)
                 self.share_status(last)
             for channel in channels(source):
                 if last is not source:
@@ -227,15 +235,15 @@ class usrp_array(Hierarchy):
             self.connect(self._starter, blocks.null_sink(gr.sizeof_gr_complex))
 
     def _connect_sinks(self, n_transmit: int) -> None:
-        port = 0
+        port, size = 0, self._port.item_bytes
         for sink in self._sinks:
             for channel in channels(sink):
                 feed = (self, port)
                 if port == n_transmit:  # a B210's fourth chain
-                    feed = (blocks.null_source(gr.sizeof_gr_complex), 0)
+                    feed = (blocks.null_source(size), 0)
                 elif port and not channel and not self.input_wiring.has_lanes:
                     # A sink reads its own port 0's tags, and a sender writes ours.
-                    sharer = blocks.tag_share(gr.sizeof_gr_complex, gr.sizeof_gr_complex)
+                    sharer = blocks.tag_share(size, size)
                     self.connect(feed, (sharer, 0))
                     self.connect((self, 0), (sharer, 1))
                     feed = (sharer, 0)
@@ -255,8 +263,8 @@ def _device_list(device: str | Sequence[str]) -> list[str]:
     return devices
 
 
-def _streams(numbers: Sequence[int]) -> Any:
-    return uhd.stream_args(cpu_format="fc32", channels=list(numbers))
+def _streams(numbers: Sequence[int], sample_format: str) -> Any:
+    return uhd.stream_args(cpu_format=sample_format, channels=list(numbers))
 
 
 def _check_channels(radio: Any, arguments: str) -> None:

@@ -9,7 +9,9 @@ import numpy as np
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.base.messages import from_message
+from mmimo.blocks.base.sample_formats import sample_port
 from mmimo.blocks.base.wires import OneWire, antenna_ports
+from mmimo.blocks.record.integer_codes import stored_scale
 from mmimo.blocks.record.stamped_clocks import StampedClocks
 from mmimo.core import checks
 from mmimo.core.checks import InputError
@@ -32,6 +34,8 @@ class sigmf_sink(Block):
     It stores gaps, retunes, the receiver's settings and the messages on ``plan``, so that
     ``mmimo estimate`` needs nothing else. The arguments are ``RecordingWriter``'s. A flowgraph
     that is started again records to NAME-2, NAME-3 and so on.
+
+    With ``sample_format`` "sc16" it takes a radio's pairs of int16, and "ci16_le" stores those.
     """
 
     def __init__(
@@ -49,6 +53,7 @@ class sigmf_sink(Block):
         datatype: str = "cf32_le",
         description: str = "",
         overwrite: bool = False,
+        sample_format: str = "fc32",
         one_wire: OneWire = False,
     ) -> None:
         self._n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
@@ -62,7 +67,9 @@ class sigmf_sink(Block):
         }
         self._base = base_of(path)
         check_destination(self._base, overwrite)
-        super().__init__(antenna_ports(self._n_antennas, one_wire), [])
+        port = sample_port(sample_format)
+        super().__init__(antenna_ports(self._n_antennas, one_wire, port), [])
+        self._scale = stored_scale(port, datatype)
         self._writer: RecordingWriter | None = None
         self._handle_plan = self.listen("plan", self._receive_plan)
 
@@ -105,6 +112,8 @@ class sigmf_sink(Block):
         count = min(count, max(PIECE_SAMPLES // self._n_antennas, 64))
         samples = np.empty((1, self._n_antennas, count), np.complex64)
         self._clocks.read(np.array([self._clocks.lo]), samples)
+        if self._scale != 1:
+            samples *= self._scale
         before = self._writer.n_clipped
         self._writer.write(samples[0], **stamp)
         if clipped := self._writer.n_clipped - before:

@@ -11,7 +11,9 @@ import pmt
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Work, samples_per_buffer
 from mmimo.blocks.base.messages import to_message
+from mmimo.blocks.base.sample_formats import FULL_SCALE_CODE, holds_integers, sample_port
 from mmimo.blocks.base.wires import OneWire, antenna_ports
+from mmimo.blocks.record.integer_codes import stored_scale
 from mmimo.blocks.streams.frames import RETUNE
 from mmimo.blocks.streams.port_clocks import RX_FREQ, RX_RATE, RX_TIME, time_tag
 from mmimo.core.checks import InputError, shown
@@ -37,6 +39,7 @@ class sigmf_source(Block):
         path: as ``open_recording``'s, or a ``Recording``.
         n_antennas: if given, the recording must have that many.
         datatype, sample_rate: as ``open_recording``'s.
+        sample_format: "fc32", or "sc16" for pairs of int16, whose full scale is 1.
 
     Attributes:
         recording: with the stored ``plan``, ``frame`` and ``timing``.
@@ -49,6 +52,7 @@ class sigmf_source(Block):
         *,
         datatype: str | None = None,
         sample_rate: float | None = None,
+        sample_format: str = "fc32",
         one_wire: OneWire = False,
     ) -> None:
         if not isinstance(path, Recording):
@@ -59,7 +63,9 @@ class sigmf_source(Block):
             raise InputError(
                 f"n_antennas is {shown(n_antennas)}, but the recording has {path.n_antennas}"
             )
-        super().__init__([], antenna_ports(path.n_antennas, one_wire))
+        port = sample_port(sample_format)
+        super().__init__([], antenna_ports(path.n_antennas, one_wire, port))
+        self._integers, self._scale = holds_integers(port), stored_scale(port, path.datatype)
         self.recording = path
         self.gateway.message_port_register_out(PLAN)
         self.reserve_output(samples_per_buffer(path.n_antennas))
@@ -99,12 +105,24 @@ class sigmf_source(Block):
             part = samples[0, :, done : done + piece]
             part[...] = recording.read(start + done, part.shape[1])
         if end > start:
-            native.scatter(samples, 0, end - start, work.outputs)
+            if self._integers:
+                self._fit_integers(samples)
+            native.scatter(samples, 0, end - start, work.outputs, self._integers)
             for port in range(recording.n_antennas):
                 self.gateway.produce(port, end - start)
         self._position = end
         if end == recording.n_samples:
             self.finish()
+
+    def _fit_integers(self, samples: np.ndarray) -> None:
+        if self._scale != 1:
+            samples /= self._scale
+            return
+        most = (FULL_SCALE_CODE + 1) / FULL_SCALE_CODE  # the lowest code's size
+        over = native.limit_samples(samples, most)[0] > most * (1 + 1e-6)
+        if over.any():
+            text = "values do not fit sc16, whose full scale is 1; play fc32"
+            self.report("clipped", "warning", text, port=int(over.argmax()))
 
     def _publish_plans(self, position: int) -> None:
         while (change := self._change) is not None and change.heard_at <= position:

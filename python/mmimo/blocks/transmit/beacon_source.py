@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import SAMPLES, Work
+from mmimo.blocks.base.buffers import Work
+from mmimo.blocks.base.sample_formats import sample_port
 from mmimo.blocks.transmit.burst_writer import BurstWriter
 from mmimo.blocks.transmit.frame_schedule import FrameSchedule
 from mmimo.core import checks
@@ -39,9 +40,10 @@ class beacon_source(Block):
         lead: float = 0.1,
         timing_advance: int = 0,
         pad_bursts: bool = False,
+        sample_format: str = "fc32",
     ) -> None:
         check_beacon(frame)
-        super().__init__([], [SAMPLES])
+        super().__init__([], [sample_port(sample_format)])
         self._frame = frame
         self._amplitude = np.float32(checks.level("amplitude", amplitude))
         self._writer = BurstWriter(
@@ -72,9 +74,9 @@ class beacon_source(Block):
         frame = self._frame
         if count := self._schedule.due(work, max(MAX_BATCH_SAMPLES // frame.n_samples, 1)):
             first = self._schedule.next
-            frames = np.zeros((count, 1, frame.n_samples), np.complex64)
+            frames, start = self._writer.blank(count), frame.beacon_start - self._writer.origin
             beacons = self._amplitude * BEACON.samples(first, count)
-            frames[:, 0, frame.beacon_start : frame.downlink_start] = beacons
+            frames[:, 0, start : start + beacons.shape[1]] = beacons
             self._writer.queue(first, frames)
             self._schedule.made(count)
         self._writer.flush(work)

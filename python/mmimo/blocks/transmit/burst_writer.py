@@ -8,13 +8,15 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import Work
+from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.sample_formats import holds_integers
 from mmimo.blocks.streams.frames import FRAME_INDEX
 from mmimo.blocks.streams.port_clocks import time_tag
 from mmimo.blocks.streams.sample_writer import SampleWriter
 from mmimo.blocks.transmit.radio_errors import count_radio_errors
 from mmimo.core import checks
 from mmimo.core.checks import InputError
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.waveform.excerpts import REACH
 
@@ -27,6 +29,16 @@ PAD_SAMPLES = 64
 def most_advance(frame: FrameFormat) -> int:
     """Up to a frame; or, as frames can be shorter than a radio's filters, what is measured."""
     return max(frame.n_samples - 1, 2 * REACH)
+
+
+def output_full_scale(full_scale: float | None, port: Port) -> float | None:
+    """A sender's ``full_scale``, checked. Integers cannot go beyond 1, which is their default."""
+    level = None if full_scale is None else checks.level("full_scale", full_scale)
+    if not holds_integers(port):
+        return level
+    if level is not None and level > 1:
+        raise InputError(f"full_scale is {level:g}; with sample_format 'sc16' it can be at most 1")
+    return level or 1.0
 
 
 class BurstWriter:
@@ -49,6 +61,9 @@ class BurstWriter:
         full_scale: real and imaginary parts beyond it are limited to it and reported.
         pad_bursts: end each burst with zeros that reach into the guard, ``PAD_SAMPLES`` at most.
         guard_used: the samples of the guard that the span already takes.
+
+    Attributes:
+        origin, length: what is written of each frame starts at this sample, and is so long.
     """
 
     def __init__(
@@ -73,7 +88,8 @@ class BurstWriter:
         self.rate = 0.0 if sample_rate is None else checks.level("sample_rate", sample_rate)
         self._most_advance = most = most_advance(frame)
         self._own_advance = checks.integer("timing_advance", timing_advance, -most, most)
-        self._full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
+        self._port = block.output_wiring.ports[0]
+        self._full_scale = output_full_scale(full_scale, self._port)
         self._padding = 0
         if checks.flag("pad_bursts", pad_bursts):
             if not frame.guard:
@@ -81,12 +97,13 @@ class BurstWriter:
             room = max(frame.guard * frame.symbol_samples - guard_used, 0)
             self._padding = min(room, PAD_SAMPLES) if self.burst else 0
         burst_length = span[1] - span[0] + self._padding
-        self.length = burst_length if self.burst else frame.n_samples  # written per frame
+        self.origin, self.length = (span[0], burst_length) if self.burst else (0, frame.n_samples)
         count_radio_errors(block)
         self.begin()
 
     def begin(self) -> None:
-        self._samples = SampleWriter(self._block.gateway, self._n_ports)
+        integers = holds_integers(self._port)
+        self._samples = SampleWriter(self._block.gateway, self._n_ports, integers=integers)
         self._expected: int | None = None
         self._advance = self._surplus = self._own_advance  # a stream has yet to lose the surplus
         self._last_end: int | None = None
@@ -111,21 +128,28 @@ class BurstWriter:
         tick = round(Fraction(seconds) * Fraction(self.rate))
         return max(math.ceil(Fraction(tick + self._advance - self._span[0], self._period)), 0)
 
+    def blank(self, count: int) -> np.ndarray:
+        """Frames for ``queue``. They are silent outside the span, which is still to be filled."""
+        frames = np.empty((count, self._n_ports, self.length), np.complex64)
+        begin, end = (edge - self.origin for edge in self._span)
+        frames[..., :begin] = frames[..., end:] = 0
+        return frames
+
     def queue(self, first: int, frames: np.ndarray) -> None:
-        """``frames`` is (F, n_ports, n_samples) complex64 from index ``first`` on. It is kept."""
+        """``frames`` is (F, n_ports, length) complex64 from index ``first`` on. It is kept."""
         if not len(frames):
             return
         if not self.burst:
             self._queue_whole(first, self.limit(first, frames))
             return
-        begin, end = self._span
+        begin = self._span[0]
         ticks = [(first + f) * self._period + begin - self._advance for f in range(len(frames))]
         if self._surplus > 0 and self._last_end is not None:
             # A larger advance must not put a burst before the end of the last.
             overlapping = bisect_left(ticks, self._last_end)
             first, ticks, frames = first + overlapping, ticks[overlapping:], frames[overlapping:]
         if ticks:
-            self.queue_bursts(first, ticks, frames[..., begin:end])
+            self.queue_bursts(first, ticks, frames)
             self._surplus, self._last_end = 0, ticks[-1] + self.length
 
     def queue_bursts(self, first: int, ticks: list[int], bursts: np.ndarray) -> None:
@@ -133,9 +157,7 @@ class BurstWriter:
         if early := sum(tick < 0 for tick in ticks):
             text = "a burst would leave before device time zero and was not sent"
             self._block.report("late_burst", "warning", text, frame_index=first, count=early)
-        if self._padding:
-            bursts = np.pad(bursts, [(0, 0), (0, 0), (0, self._padding)])
-        length = bursts.shape[2]
+        length = self.length
         packet_len = pmt.from_long(length)
         for position, tick in enumerate(ticks[early:]):
             for key, value in (
@@ -145,7 +167,7 @@ class BurstWriter:
             ):
                 self._samples.tag(key, value, position * length, all_ports=False)
         if early < len(ticks):
-            self._samples.queue(self.limit(first + early, np.ascontiguousarray(bursts[early:])))
+            self._samples.queue(self.limit(first + early, bursts[early:]))
 
     def queue_samples(self, samples: np.ndarray) -> None:
         """Appends (n_ports, length) samples as they are, with no tag."""
@@ -155,17 +177,17 @@ class BurstWriter:
         self._samples.flush(work)
 
     def limit(self, first: int, frames: np.ndarray) -> np.ndarray:
-        """``frames``, (F, n_ports, length), held within full scale."""
+        """``frames``, (F, n_ports, any), held within full scale. They may be overwritten."""
+        frames = np.ascontiguousarray(frames)
         if self._full_scale is None:
             return frames
-        parts = np.ascontiguousarray(frames).view(np.float32)
-        over = abs(parts).max(axis=2) > self._full_scale * (1 + 1e-6)
+        over = native.limit_samples(frames, self._full_scale) > self._full_scale * (1 + 1e-6)
         if over.any():
             position, port = np.argwhere(over)[0].tolist()
             where = {"frame_index": first + position, "port": port}
             text = "samples exceed full scale and were limited to it"
             self._block.report("clipped", "warning", text, count=int(over.any(1).sum()), **where)
-        return np.clip(parts, -self._full_scale, self._full_scale).view(np.complex64)
+        return frames
 
     def _queue_whole(self, first: int, frames: np.ndarray) -> None:
         if self._surplus < 0:

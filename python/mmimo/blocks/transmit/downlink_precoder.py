@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmimo.blocks.base.buffers import Work, samples_per_buffer
+from mmimo.blocks.base.sample_formats import sample_port
 from mmimo.blocks.base.wires import OneWire, antenna_ports, user_ports
 from mmimo.blocks.streams.calibration_message import read_calibration
 from mmimo.blocks.streams.frame_block import PairingBlock
@@ -22,12 +23,13 @@ from mmimo.core.threads import checked_workers, using_workers
 from mmimo.frame import FrameFormat
 from mmimo.link import Calibration
 from mmimo.link.detection import check_rank
-from mmimo.link.downlink import check_downlink, downlink_frames, with_training
+from mmimo.link.downlink import check_downlink, with_training
 from mmimo.link.precoding import PRECODERS, precode_frames
 from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import runs_of
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.marker import BEACON
+from mmimo.waveform.ofdm import modulate
 
 MAX_LAG = 1 << 20
 
@@ -47,6 +49,7 @@ class downlink_precoder(PairingBlock):
             frames as the samples take to reach the host and to return.
         through_pauses: send zeros to a user whose data is half of ``lag`` late, where all would
             otherwise wait for it. None does so with ``burst``, but allows the data 0.1 s.
+        workers: threads. None takes the cores that the process may use.
 
     The other arguments are those of ``pilot_injector``.
     """
@@ -71,6 +74,7 @@ class downlink_precoder(PairingBlock):
         full_scale: float | None = None,
         pad_bursts: bool = False,
         through_pauses: bool | None = None,
+        sample_format: str = "fc32",
         workers: int | None = None,
         one_wire: OneWire = False,
     ) -> None:
@@ -92,9 +96,8 @@ class downlink_precoder(PairingBlock):
 
         estimate = [channel_port(frame, n_antennas, n_users), variance_port(frame, n_users)]
         inputs = user_ports(self._n_streams, one_wire) + estimate
-        super().__init__(
-            inputs, antenna_ports(n_antennas, one_wire), min_inputs=self._n_streams + 1
-        )
+        outputs = antenna_ports(n_antennas, one_wire, sample_port(sample_format))
+        super().__init__(inputs, outputs, min_inputs=self._n_streams + 1)
         self._writer = BurstWriter(
             self,
             frame,
@@ -154,6 +157,10 @@ class downlink_precoder(PairingBlock):
         return self._plans.advance(first, count)
 
     def process(self, work: Work) -> None:
+        with using_workers(self._workers):
+            self._send(work)
+
+    def _send(self, work: Work) -> None:
         for feed in self.feeds:
             feed.open(work)
         wanted = 0 if self._out_of_data else self._writer.frames_wanted(work)
@@ -189,12 +196,13 @@ class downlink_precoder(PairingBlock):
         if error_var is not None:
             options["error_var"] = error_var.reshape(*batch, -1)
         channel, symbols = h.reshape(*batch, *h.shape[-2:]), with_training(frame, data)
-        with using_workers(self._workers):
-            found = precode_frames(channel, symbols, self._plans.plan, self._method, **options)
-            report_findings(self, runs_of("rank_deficient", first, found.deficient))
-            frames = downlink_frames(frame, found.sent, found.gains)
+        found = precode_frames(channel, symbols, self._plans.plan, self._method, **options)
+        report_findings(self, runs_of("rank_deficient", first, found.deficient))
+        frames, origin = self._writer.blank(len(h)), self._writer.origin
+        start, end = frame.downlink_start - origin, frame.downlink_end - origin
+        modulate(frame, found.sent, frames, start=start, gains=found.gains)
         # A NaN on any subcarrier reaches every sample of its OFDM symbol.
-        some = frames[..., frame.downlink_start : frame.downlink_end : frame.symbol_samples]
+        some = frames[..., start : end : frame.symbol_samples]
         spoilt = ~np.isfinite(some).all(axis=(1, 2))
         if spoilt.any():
             frames[spoilt] = 0  # a converter would turn a NaN into anything
@@ -203,5 +211,6 @@ class downlink_precoder(PairingBlock):
         if frame.beacon:
             amplitude = min(options["total_power"], options.get("antenna_power", np.inf)) ** 0.5
             beacons = amplitude * BEACON.samples(first, len(h))
-            frames[:, 0, frame.beacon_start : frame.downlink_start] = beacons
+            beacon = frames[..., frame.beacon_start - origin : start]
+            beacon[:, 0], beacon[:, 1:] = beacons, 0
         return frames

@@ -33,6 +33,8 @@ class pilot_injector(UserBlock):
         through_pauses: send pilots and zeros once the data is half of ``lead`` late, where it would
             otherwise wait. None does so if there is a ``clock``. With True, ``n_frames`` are sent
             even if the data ends before them.
+        sample_format: "fc32", or "sc16" for a radio's pairs of int16. ``full_scale`` is then 1,
+            unless it is less.
 
     Attributes:
         scale: that factor; the station sees the channel times it.
@@ -56,8 +58,11 @@ class pilot_injector(UserBlock):
         wait_for_plan: bool = False,
         pad_bursts: bool = False,
         through_pauses: bool | None = None,
+        sample_format: str = "fc32",
     ) -> None:
-        super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan)
+        super().__init__(
+            plan, frame, user, full_scale, wait_for_plan=wait_for_plan, sample_format=sample_format
+        )
         self._writer = BurstWriter(
             self,
             frame,

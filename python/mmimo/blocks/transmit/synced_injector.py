@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 from mmimo.blocks.base.buffers import SAMPLE_BUFFER_ITEMS, Work
 from mmimo.blocks.streams.port_clocks import PortClocks
@@ -41,6 +42,7 @@ class synced_injector(UserBlock):
         full_scale, wait_for_plan, pad_bursts: as in ``pilot_injector``.
         through_pauses: as in ``pilot_injector``. None goes on with ``burst``, but allows the data
             0.1 s, as the samples may come from a file.
+        sample_format: as in ``pilot_injector``, of the samples that are received and sent.
     """
 
     def __init__(
@@ -60,9 +62,11 @@ class synced_injector(UserBlock):
         wait_for_plan: bool = False,
         pad_bursts: bool = False,
         through_pauses: bool | None = None,
+        sample_format: str = "fc32",
     ) -> None:
         check_beacon(frame)
-        super().__init__(plan, frame, user, full_scale, wait_for_plan=wait_for_plan, listens=True)
+        options: dict[str, Any] = {"wait_for_plan": wait_for_plan, "sample_format": sample_format}
+        super().__init__(plan, frame, user, full_scale, listens=True, **options)
         rate = self._rate = checks.level("sample_rate", sample_rate)
         period = frame.n_samples
         most = most_advance(frame)

@@ -67,7 +67,9 @@ class SyncedSender(BurstWriter):
             bursts *= phasors(phases + starts * tracker.turn, turn, self._burst_length)
         begins = (ticks - self._tail).tolist()
         if self.burst:
-            self.queue_bursts(first, begins, bursts[:, None])
+            padded = self.blank(len(bursts))
+            padded[:, 0, : self._burst_length] = bursts
+            self.queue_bursts(first, begins, padded)
             self._free_from = begins[-1] + self.length
             return
         for begin, samples in zip(begins, self.limit(first, bursts[:, None]), strict=True):

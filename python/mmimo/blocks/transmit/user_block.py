@@ -6,7 +6,9 @@ import numpy as np
 
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import SAMPLES
+from mmimo.blocks.base.sample_formats import sample_port
 from mmimo.blocks.streams.plan_follower import PlanFollower
+from mmimo.blocks.transmit.burst_writer import output_full_scale
 from mmimo.blocks.transmit.data_feed import DataFeed
 from mmimo.blocks.transmit.symbol_feed import SymbolFeed
 from mmimo.core import checks
@@ -35,13 +37,15 @@ class UserBlock(Block):
         full_scale: float | None,
         *,
         wait_for_plan: bool,
+        sample_format: str,
         listens: bool = False,
     ) -> None:
         check_plan_fits(plan, frame)
         user = checks.integer("user", user, 0, plan.n_users - 1)
-        full_scale = None if full_scale is None else checks.level("full_scale", full_scale)
-        inputs = [SAMPLES] * (listens + (self.has_data_input and frame.n_uplink > 0))
-        super().__init__(inputs, [SAMPLES] * (1 + listens), min_outputs=1)
+        radio = sample_port(sample_format)
+        full_scale = output_full_scale(full_scale, radio)
+        inputs = [radio] * listens + [SAMPLES] * (self.has_data_input and frame.n_uplink > 0)
+        super().__init__(inputs, [radio] + [SAMPLES] * listens, min_outputs=1)
         self._frame, self._user, self._data_port = frame, user, int(listens)
         self.n_symbols = frame.n_uplink * frame.n_carriers
         # It stays the same under later plans, or the station would see every gain jump.
