@@ -77,6 +77,7 @@ void bind_pilots(py::module_& module);
 void bind_product(py::module_& module);
 void bind_streams(py::module_& module);
 void bind_transmit(py::module_& module);
+void bind_timing(py::module_& module);
 void bind_user_steps(py::module_& module);
 void bind_wideband(py::module_& module);
 

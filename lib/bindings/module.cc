@@ -29,6 +29,7 @@ PYBIND11_MODULE(_kernel, module) {
     bindings::bind_product(module);
     bindings::bind_streams(module);
     bindings::bind_transmit(module);
+    bindings::bind_timing(module);
     bindings::bind_user_steps(module);
     bindings::bind_wideband(module);
 }

@@ -1,5 +1,6 @@
 #include "mmimo/streams.h"
 
+#include <algorithm>
 #include <vector>
 
 #include "bindings/buffers.h"
@@ -44,6 +45,11 @@ void checked_scatter(const Array<Sample>& frames, std::size_t first, std::size_t
     write_ports(frames.data(), extent(frames, 2), first, count, to);
 }
 
+bool all_below(const Array<float>& values, float limit) {
+    return std::all_of(values.data(), values.data() + values.size(),
+                       [limit](float value) { return value < limit; });
+}
+
 }  // namespace
 
 void bind_streams(py::module_& module) {
@@ -53,6 +59,7 @@ void bind_streams(py::module_& module) {
                py::arg("offsets"), py::arg("starts"), py::arg("out").noconvert(),
                py::arg("integers") = false,
                "out[f, m, t] = buffers[m][offsets[m] + starts[f] + t]. Returns each frame's peak.");
+    module.def("all_below", &all_below, py::arg("values"), py::arg("limit"), "False for a NaN.");
     module.def("scatter", &checked_scatter, py::arg("frames"), py::arg("first"), py::arg("count"),
                py::arg("buffers"), py::arg("integers") = false,
                "buffers[m][:count] = frames[:, m, :].ravel()[first : first + count].");

@@ -127,6 +127,7 @@ class estimate_recording:
                 h = dense(found.h).reshape(count, *self.shape)
                 yield Batch(indices, h, found.error_var.reshape(*h.shape[:-2], -1))
                 first, left = first + count, left - count
+        self.mistimed |= {a.user: a for _, a in arrivals.finish() if a.outside}
         if monitor.n_checks < CHECKS_TO_RAISE:  # too short a recording for a second opinion
             self.figures.note(monitor.causes)
 

@@ -10,12 +10,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
-from mmimo.waveform.excerpts import ExcerptLayout, Known
+from mmimo.waveform.correlator import Correlator, spectra_of
+from mmimo.waveform.excerpts import ExcerptLayout
 
 FALSE_ALARMS = 1e-7  # for one user at one delay
 # At the others' delay a user is expected, and a peak of this much over the floor will do.
@@ -93,11 +92,11 @@ def antenna_delays(
     The arguments are those of ``find_arrivals``, but with all antennas. It reaches half a frame.
     """
     excerpts, n_delays = _levelled(layout.excerpts(samples), layout.frame), len(layout.delays)
-    together = np.zeros((len(samples), 2 * n_delays))
+    together, spectra = np.zeros((len(samples), 2 * n_delays)), spectra_of(excerpts)
     for arrival in found:
-        correlator = _Correlator(layout.pilots(plan, arrival.user, first), layout)
+        correlator = Correlator(layout.pilots(plan, arrival.user, first), layout)
         begin = n_delays - layout.early - round(arrival.delay)
-        powers = (abs(correlator.correlate(excerpts)) ** 2).mean(axis=0)
+        powers = (abs(correlator.correlate(spectra)) ** 2).mean(axis=0)
         together[:, begin : begin + n_delays] += powers
     # The antennas are at unit power, so that noise alone gives 1 for each user.
     heard = together.max(axis=1) > _threshold(len(excerpts)) * len(found)
@@ -110,38 +109,6 @@ def antenna_delays(
         [_top(row, at, layout.frame) for row, at in zip(together, places, strict=True)]
     )
     return np.where(heard, delays - (np.median(delays[heard]) if heard.any() else 0), np.nan)
-
-
-class _Correlator:
-    """Finds one known signal in excerpts of shape (E, M, length)."""
-
-    def __init__(self, known: Known, layout: ExcerptLayout) -> None:
-        self._length, self._n_delays = layout.length, len(layout.delays)
-        scale = 1 / np.linalg.norm(known.own, axis=1, keepdims=True)
-        size = scipy.fft.next_fast_len(layout.length, real=True)
-        self._spectrum = scipy.fft.fft(known.own * scale, size)[:, None]
-        self._start = min(known.start, self._n_delays)
-        self._around = (
-            known.around[:, known.start - self._start : known.start + layout.length] * scale
-        )
-
-    def correlate(self, samples: np.ndarray) -> np.ndarray:
-        """(E, M, delays)."""
-        products = scipy.fft.fft(samples, self._spectrum.shape[2])
-        products *= self._spectrum.conj()
-        return scipy.fft.ifft(products, overwrite_x=True)[..., : self._n_delays]
-
-    def fit(self, correlations: np.ndarray, places: np.ndarray) -> np.ndarray:
-        """The least-squares taps at those places among the delays, (E, M, places)."""
-        own = scipy.fft.ifft(abs(self._spectrum[:, 0]) ** 2)
-        gram = own[:, places[:, None] - places] + 1e-4 * np.eye(len(places))
-        return np.linalg.solve(gram, correlations[..., places].swapaxes(1, 2)).swapaxes(1, 2)
-
-    def received(self, places: np.ndarray, taps: np.ndarray) -> np.ndarray:
-        """The signal through those taps, (E, M, length)."""
-        padded = np.pad(self._around, [(0, 0), (self._n_delays - self._start, self._length)])
-        delayed = sliding_window_view(padded, self._length, axis=1)[:, self._n_delays - places]
-        return taps.astype(np.complex64) @ delayed
 
 
 class _Search:
@@ -157,7 +124,8 @@ class _Search:
     ) -> None:
         self._layout, frame, self._delays = layout, layout.frame, layout.delays
         self._rest = _levelled(excerpts, frame)  # what is not yet explained
-        self._correlators = {k: _Correlator(layout.pilots(plan, k, first), layout) for k in users}
+        self._spectra: np.ndarray | None = None  # of that, until it changes
+        self._correlators = {k: Correlator(layout.pilots(plan, k, first), layout) for k in users}
         earliest, latest = usable_delays(frame)
         self._usable = (self._delays >= earliest) & (self._delays <= latest)
         # One user's paths lie this near its strongest, and nearer than another user's shift.
@@ -171,14 +139,23 @@ class _Search:
         self._threshold = _threshold(len(excerpts))
         self._fits: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if frame.preamble:
-            preamble = _Correlator(layout.preambles(first), layout)
-            correlations = preamble.correlate(self._rest)
+            preamble = Correlator(layout.preambles(first), layout)
+            correlations = self._correlate(preamble)
             places = _strongest(_profile(correlations), np.arange(len(self._delays)))
-            self._rest -= preamble.received(places, preamble.fit(correlations, places))
+            self._add(preamble, places, -preamble.fit(correlations, places))
+
+    def _correlate(self, correlator: Correlator) -> np.ndarray:
+        if self._spectra is None:
+            self._spectra = spectra_of(self._rest)
+        return correlator.correlate(self._spectra)
+
+    def _add(self, correlator: Correlator, places: np.ndarray, taps: np.ndarray) -> None:
+        correlator.add(places, taps, self._rest)
+        self._spectra = None
 
     def delays(self) -> dict[int, float]:
         floor = self._floor()
-        raw = {user: _profile(c.correlate(self._rest)) for user, c in self._correlators.items()}
+        raw = {user: _profile(self._correlate(c)) for user, c in self._correlators.items()}
         heard = np.max(list(raw.values()), axis=0) > self._threshold * floor
         if not heard.any():
             return {}
@@ -206,7 +183,7 @@ class _Search:
             # Codes a symbol late look almost like other codes, whose users would take the rest.
             peak, start = int(raw[user].argmax()), places[user]
             if raw[user][peak] > self._clearly_more * raw[user][start] + margin[peak]:
-                profile = _profile(self._correlators[user].correlate(self._rest))
+                profile = _profile(self._correlate(self._correlators[user]))
                 start = peak if profile[peak] > max(limit[peak], profile[start] / 2) else start
             places[user] = self._move(user, start, limit, margin)[0]
         profiles: dict[int, np.ndarray] = {}
@@ -243,7 +220,7 @@ class _Search:
         self, user: int, raw: np.ndarray, profile: np.ndarray, place: int, limit: np.ndarray
     ) -> float | None:
         """The delay of a user that seems to be outside the prefix; None if that cannot be told."""
-        left = _profile(self._correlators[user].correlate(self._rest))
+        left = _profile(self._correlate(self._correlators[user]))
         least = OUTLASTS * profile[place]
         if (there := self._usable & (left > limit)).any():
             return self._refined(left, _peak(left, there))
@@ -274,22 +251,23 @@ class _Search:
         """Cancels a user at ``place``, or where it fits clearly better. Returns its profile too."""
         correlator = self._correlators[user]
         if user in self._fits:
-            self._rest += correlator.received(*self._fits[user])
-        correlations = correlator.correlate(self._rest)
+            self._add(correlator, *self._fits[user])
+        correlations = self._correlate(correlator)
         profile = _profile(correlations)
         if (
             better := profile > np.maximum(limit, self._clearly_more * profile[place] + margin)
         ).any():
             place = _peak(profile, better)
-        self._cancel(user, correlations, place)
+        self._cancel(user, correlations, profile, place)
         return place, profile
 
-    def _cancel(self, user: int, correlations: np.ndarray, place: int) -> None:
-        profile, correlator = _profile(correlations), self._correlators[user]
+    def _cancel(self, user: int, correlations: np.ndarray, profile: np.ndarray, place: int) -> None:
+        correlator = self._correlators[user]
         near = np.arange(max(place - self._spread, 0), min(place + self._spread + 1, len(profile)))
         places = _strongest(profile, near)
-        self._fits[user] = places, correlator.fit(correlations, places)
-        self._rest -= correlator.received(*self._fits[user])
+        taps = correlator.fit(correlations, places)
+        self._fits[user] = places, taps
+        self._add(correlator, places, -taps)
 
     def _floor(self) -> np.ndarray:
         """The profile that random samples of the rest's power would give."""
@@ -328,12 +306,12 @@ def _levelled(excerpts: np.ndarray, frame: FrameFormat) -> np.ndarray:
     if frame.fft_size is not None:  # a flat frame's pilot may be DC itself
         samples -= samples.mean(axis=2, keepdims=True)
     powers = (abs(samples) ** 2).mean(axis=2, keepdims=True)
-    return (samples / np.sqrt(powers + 1e-300)).astype(np.complex64)
+    return (samples / np.sqrt(powers + 1e-300)).astype(np.complex64, order="C")
 
 
 def _profile(correlations: np.ndarray) -> np.ndarray:
     """The lower median over the excerpts. Where a shift hops, so do the other users' peaks."""
-    powers = (abs(correlations) ** 2).mean(axis=1)
+    powers = (correlations.real**2 + correlations.imag**2).mean(axis=1)
     return np.sort(powers, axis=0)[(len(powers) - 1) // 2]
 
 

@@ -25,8 +25,11 @@ WORK_RATIO = 60
 LEAST_PAUSE, PAUSE_GROWTH, UNSETTLED_RATIO = 32, 4, 4
 # A measurement of at most this many frames is made twice before it warns.
 QUICK_FRAMES = 30
-# A search of more work, some 30 ms, runs beside the stream. It is waited for after so many frames.
+# A search of more work, some 10 ms, runs beside the stream. It is waited for after so many frames.
 LONG_SEARCH, LAG_FRAMES = 4_000_000, 16
+# So does any search while no warning is expected. It gets as many frames as are the same work, up
+# to this many, so that a stream that keeps a radio's pace never waits for it.
+LONGEST_LAG = 256
 
 
 class Report(NamedTuple):
@@ -62,6 +65,7 @@ class ArrivalMonitor:
     def __init__(self, plan: PilotPlan, frame: FrameFormat, n_ports: int) -> None:
         self._plan, self._layout, self._n_ports = plan, ExcerptLayout(plan, frame), n_ports
         self._period = frame.n_samples
+        self._frame_work = n_ports * frame.n_samples + FRAME_WORK
         self.arrivals: dict[int, Arrival] = {}
         self._reported: dict[int, float] = {}
         self._n_measured, self._doubted, self.live = 0, False, False
@@ -70,6 +74,7 @@ class ArrivalMonitor:
     def restart(self) -> None:
         """Measures anew from the next frame on, as after a retune."""
         self._pause = self._due = 0
+        self._routine = False  # whether the last measurement heard users, and all in place
         self._found: Found | None = None
         self._pieces: deque[tuple[int, int]] = deque()
         self._copies: list[np.ndarray] = []
@@ -100,6 +105,12 @@ class ArrivalMonitor:
             elif not (self._pieces or self._choose_excerpts()) or not self._copy(window):
                 break
         return reports
+
+    def finish(self) -> list[Report]:
+        """At the stream's end, what a routine search that is still under way finds."""
+        if self._search is None or self.live or not self._routine:
+            return []
+        return self._conclude(self._search)
 
     def _copy(self, window: Window) -> bool:
         """Takes what has come of the next piece. False if there is nothing to take."""
@@ -144,6 +155,9 @@ class ArrivalMonitor:
         if users and self.live:
             future = in_background(find)
             return _Search(first, end, end, users, work, future.result, future.done)
+        if users and self._routine:
+            lag = min(max(work // self._frame_work, LAG_FRAMES), LONGEST_LAG)
+            return _Search(first, end, end + lag, users, work, in_background(find).result)
         if users and work > LONG_SEARCH and end - first <= QUICK_FRAMES:
             return _Search(first, end, end + LAG_FRAMES, users, work, in_background(find).result)
         return _Search(first, end, 0, users, work, find)
@@ -157,7 +171,8 @@ class ArrivalMonitor:
         new = [a for a in found if a.outside and not _confirms(a, before.get(a.user), layout.frame)]
 
         self._pause = self._next_pause(search, found)
-        self._due = resume + self._pause
+        self._due = max(search.end + self._pause, resume) if self._routine else resume + self._pause
+        self._routine = bool(found) and not any(arrival.outside for arrival in found)
         if new and not self._doubted and search.end - first <= QUICK_FRAMES:
             self._doubted, self._pause, self._due = True, 0, resume
             return []
@@ -170,7 +185,7 @@ class ArrivalMonitor:
         return [Report(first, arrival) for arrival in found if arrival.outside]
 
     def _next_pause(self, search: _Search, found: list[Arrival]) -> int:
-        longest = WORK_RATIO * search.work // (self._n_ports * self._period + FRAME_WORK)
+        longest = WORK_RATIO * search.work // self._frame_work
         if len(found) == len(search.users) and not any(arrival.outside for arrival in found):
             return max(longest, LEAST_PAUSE)
         # With OFDM, hearing nobody means that there is nothing to receive, and time to search.

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.core.timeline import Fractions
 from mmimo.frame import FrameFormat
 from mmimo.waveform.frame_timing import Found, Window
@@ -35,7 +36,6 @@ SWING = 3.0
 # Leakage this far over that of the best window means that the delays have changed.
 CHANGE = 10.0
 STANDARD_DEVIATIONS = 4.0
-ROUNDING = 1e-10  # of single-precision sums, as a share of the signal's power
 
 
 class Placed(NamedTuple):
@@ -48,6 +48,10 @@ class Placed(NamedTuple):
     advance: int = 0
     fractions: Fractions = None
     lateness: int = 0
+
+    def at(self, found: Found) -> "Placed":
+        """Other frames that are treated the same."""
+        return self if found == self.found else Placed(found, *self[1:])
 
     def demodulate(
         self, frame: FrameFormat, samples: np.ndarray, out: np.ndarray | None = None
@@ -83,6 +87,7 @@ class WindowPlacer:
         self.overhang = self._lateness = 0
         self._lateness_due = False
         self._frame, self._n_ports = frame, n_ports
+        self._offsets = frame.pilot_start, frame.uplink_start, frame.n_samples
         self._interval = int(np.clip(INTERVAL_SAMPLES // frame.n_samples, *INTERVAL_FRAMES))
         self._measurements: deque[_Measurement] = deque(maxlen=MEMORY)
         self._n_measured = self._until_next = self.advance = 0
@@ -91,27 +96,27 @@ class WindowPlacer:
             empty = np.setdiff1d(
                 np.arange(1, frame.fft_size), subcarrier_bins(frame) % frame.fft_size
             )
-            bins = empty[:: -(-len(empty) // MAX_BINS)]
-            turns = np.outer(np.arange(frame.fft_size), bins) / frame.fft_size
-            self._dft = (np.exp(-2j * np.pi * turns) / np.sqrt(frame.fft_size)).astype("c8")
+            self._bins = empty[:: -(-len(empty) // MAX_BINS)].copy()
+            turns = np.outer(np.arange(1, frame.cp_len + 1), self._bins) / frame.fft_size
+            self._twiddles = np.exp(2j * np.pi * turns).astype(np.complex64)
 
     def place(self, found: Found, window: Window) -> list[Placed]:
         """Splits the frames, whose pilots must be in the window, where their treatment changes.
 
         The last is left out if its ``overhang`` is missing. It must then be given again.
         """
-        frame = self._frame
-        if frame.fft_size is None:
+        if self._frame.fft_size is None:
             return [Placed(found)]
+        pilot_start, pilot_end, period = self._offsets
         if found.start != self._expected:
             self._until_next = 0
         runs: list[Placed] = []
         first, start, left = found
         while left:
-            pilots = start + frame.pilot_start
+            pilots = start + pilot_start
             if not self._until_next:
                 self._update(window, pilots)
-            whole = (window.hi - start - frame.uplink_start - self.overhang) // frame.n_samples + 1
+            whole = (window.hi - start - pilot_end - self.overhang) // period + 1
             if whole < 1:
                 break
             if self._lateness_due:
@@ -119,14 +124,14 @@ class WindowPlacer:
             fractions, until = window.fractions_from(pilots)
             if self._lateness:
                 fractions = tuple(f + self._lateness for f in fractions or [0.0] * self._n_ports)
-            count = min(left, whole, self._until_next, -((pilots - until) // frame.n_samples))
+            count = min(left, whole, self._until_next, -((pilots - until) // period))
             run = Placed(Found(first, start, count), self.advance, fractions, self._lateness)
             if runs and runs[-1][1:] == run[1:]:
                 before = runs.pop().found
                 run = run._replace(found=before._replace(n_frames=before.n_frames + count))
             runs.append(run)
             self._until_next -= count
-            first, start, left = first + count, start + count * frame.n_samples, left - count
+            first, start, left = first + count, start + count * period, left - count
         self._expected = start
         return runs
 
@@ -143,7 +148,7 @@ class WindowPlacer:
             self._measurements.clear()
         self._measurements.append(newest)
         total = _Measurement(*map(sum, zip(*self._measurements, strict=True)))  # type: ignore[arg-type]
-        self.advance = max(_by_mismatch(total), _by_leakage(total, self._dft.shape[1]))
+        self.advance = max(_by_mismatch(total), _by_leakage(total, len(self._bins)))
         noise, middle = total.leakage.min(), total.mismatch[frame.cp_len // 2]
         is_late = not self.advance and total.mismatch[0] > SWING * noise and middle > CHANGE * noise
         self.overhang, self._lateness = self._most_late if is_late else 0, 0
@@ -154,7 +159,7 @@ class WindowPlacer:
         late, self._lateness_due = self._measure(self._read(window, pilots + self.overhang)), False
         if late.n_symbols:  # late paths only gain by a later window, so their swing is harmless
             by_lateness = late._replace(leakage=late.leakage[self.overhang :: -1])
-            self._lateness = _by_leakage(by_lateness, self._dft.shape[1], swing=1)
+            self._lateness = _by_leakage(by_lateness, len(self._bins), swing=1)
 
     def _read(self, window: Window, pilots: int) -> np.ndarray:
         """This measurement's share of the pilot symbols, (count, cp_len + L)."""
@@ -168,24 +173,9 @@ class WindowPlacer:
         step = -(-len(symbols) // most)
         return symbols[self._n_measured % step :: step]
 
-    @np.errstate(all="ignore")
     def _measure(self, symbols: np.ndarray) -> _Measurement:
         """``symbols`` is (count, cp_len + L). Silent ones and those with a NaN are left out."""
-        cp_len, size = self._frame.cp_len, len(self._dft)
-        symbols = symbols * (1 / abs(symbols.view(np.float32)).max(axis=1, keepdims=True))
-        steps = (symbols[:, :cp_len] - symbols[:, size:])[:, ::-1]
-        # A sliding DFT: each further sample of advance takes in y[n] and lets go of y[n + L].
-        spectra = np.empty((cp_len + 1, len(symbols), self._dft.shape[1]), np.complex64)
-        spectra[0] = symbols[:, cp_len:] @ self._dft
-        np.multiply(steps.T[:, :, None], self._dft[: -cp_len - 1 : -1, None], out=spectra[1:])
-        parts = np.cumsum(spectra, axis=0).view(np.float32)
-        leakage = np.einsum("asb,asb->as", parts, parts) / self._dft.shape[1] + ROUNDING
-        mismatch = abs(steps.T) ** 2 / 2 + ROUNDING
-        usable = np.isfinite(leakage).all(axis=0)
-        weights = 1 / leakage[:, usable].min(axis=0)
-        return _Measurement(
-            leakage[:, usable] @ weights, mismatch[:, usable] @ weights, int(usable.sum())
-        )
+        return _Measurement(*native.fit_prefix(symbols, self._bins, self._twiddles))
 
 
 def _by_mismatch(total: _Measurement) -> int:
@@ -195,7 +185,8 @@ def _by_mismatch(total: _Measurement) -> int:
     quietest, floor = int(means.argmin()), means.min()
     noise = min(total.leakage.min(), floor)
     limit = noise + SWING * (floor - noise) + STANDARD_DEVIATIONS * floor / total.n_symbols**0.5
-    return int(np.cumsum(np.r_[0, np.log(total.mismatch[:quietest] / limit)]).argmax())
+    evidence = np.log(total.mismatch[:quietest] / limit).cumsum(dtype=float)
+    return int(evidence.argmax()) + 1 if quietest and evidence.max() > 0 else 0
 
 
 def _by_leakage(total: _Measurement, n_bins: int, swing: float = SWING) -> int:

@@ -1,6 +1,7 @@
 """The base of every block: nothing it raises reaches GNU Radio, where it would hang the run."""
 
 import contextlib
+import functools
 import inspect
 import logging
 import os
@@ -16,11 +17,13 @@ from mmimo.blocks.base.buffers import Port, Work, samples_per_buffer
 from mmimo.blocks.base.lifetime import free_old_buffers, keep_alive
 from mmimo.blocks.base.messages import to_message
 from mmimo.blocks.base.outbox import Outbox
+from mmimo.blocks.base.retries import RetryStopper
 from mmimo.blocks.base.supervision import BlockError, block_error, claim
 from mmimo.blocks.base.thread_state import hold_thread_state, release_thread_state
 from mmimo.blocks.base.wires import LaneGateway, Wiring, work_on_ports
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
+from mmimo.core.threads import checked_workers
 
 WORK_DONE = -1
 WORK_CALLED_PRODUCE = -2
@@ -28,6 +31,7 @@ LOG_INTERVAL_SECONDS = 5.0
 LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "error": logging.ERROR}
 
 log = logging.getLogger("mmimo")
+_port_name = functools.cache(pmt.intern)
 
 
 def _raw_buffers_usable() -> bool:
@@ -71,6 +75,7 @@ class Block(gr.basic_block):
         self._lanes: LaneGateway | None = None
         if any(wiring.has_lanes for wiring in wirings):
             self.gateway = self._lanes = LaneGateway(self.gateway, *wirings)
+        self._retries = RetryStopper(self.gateway)
         self.counts: Counter[str] = Counter()
         self.error: BlockError | None = None
         self.stalled = False
@@ -119,6 +124,10 @@ class Block(gr.basic_block):
         """How many stream outputs are connected. Known from ``begin`` to ``end``."""
         return self.output_wiring.first_port[len(self.gateway.pc_output_buffers_full())]
 
+    def use_workers(self, workers: int | None) -> None:
+        """Call in ``begin``. The kernels of this block's thread then share their work so."""
+        native.set_workers(checked_workers(workers))
+
     def finish(self) -> None:
         """Ends this block once the current call returns."""
         self._done = True
@@ -153,7 +162,7 @@ class Block(gr.basic_block):
         return self._outboxes[-1]
 
     def has_messages(self, port: str) -> bool:
-        return bool(self.gateway.nmsgs(pmt.intern(port)))
+        return bool(self.gateway.nmsgs(_port_name(port)))
 
     def listen(
         self, port: str, handler: Callable[[Any], None], *, timeless: bool = False
@@ -180,7 +189,7 @@ class Block(gr.basic_block):
 
     def drain(self, port: str, handler: Callable[[Any], None]) -> None:
         """Handles what came since the scheduler last looked, and so before the items in hand."""
-        name = pmt.intern(port)
+        name = _port_name(port)
         for _ in range(self.gateway.nmsgs(name)):
             handler(self.gateway.delete_head_nowait(name))
 
@@ -213,6 +222,7 @@ class Block(gr.basic_block):
             self._done, self.error, self._running = False, None, True
             if self._lanes is not None:
                 self._lanes.rewind()
+            self._retries.begin(has_outputs=self.connected_outputs() > 0)
             if not self.connected_outputs():
                 # The buffers are made. With its rate, a sink would not be called for fewer items.
                 self.gateway.set_relative_rate(1, 1)
@@ -231,6 +241,7 @@ class Block(gr.basic_block):
 
     def stop(self) -> bool:
         try:
+            self._retries.reset()
             self.end()
             # GNU Radio has stored each buffer's size as its maximum, and would then ignore the
             # minimum at the next start.
@@ -253,6 +264,7 @@ class Block(gr.basic_block):
 
     def forecast(self, noutput_items: int, ninputs: int) -> list[int]:
         try:
+            self._retries.asked(noutput_items)
             patience = self.patience_seconds
             if patience is not None and time.monotonic() - self._last_work > patience:
                 self.stalled = True
@@ -284,6 +296,7 @@ class Block(gr.basic_block):
 
     def _work(self, available: list[int], space: int, inputs: list[Any], outputs: list[Any]) -> int:
         try:
+            self._retries.reset()
             if not self._done:
                 wirings = self.input_wiring, self.output_wiring
                 self.process(work_on_ports(*wirings, available, space, inputs, outputs))

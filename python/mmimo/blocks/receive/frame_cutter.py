@@ -14,7 +14,6 @@ from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.blocks.streams.port_clocks import PortClocks
 from mmimo.blocks.streams.timing_watch import TimingWatch
 from mmimo.core.checks import InputError
-from mmimo.core.threads import using_workers
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_plan_fits
 from mmimo.waveform.fft_window import Placed
@@ -46,6 +45,8 @@ class FrameCutter(Block):
             check_plan_fits(plan, framing.frame)
         super().__init__(framing.ports, outputs, **optional)
         self.framing, self.frame = framing, framing.frame
+        self._period, self._pilot_start = self.frame.n_samples, self.frame.pilot_start
+        self._uplink_end = self.frame.uplink_end
         self.plans = None if plan is None else self.follower(self, plan)
         self.on_live: Callable[[bool], None] = lambda live: None
         self._watch = TimingWatch(self, self.frame, framing.n_antennas, framing.timing)
@@ -87,7 +88,7 @@ class FrameCutter(Block):
         if self.frame.fft_size is None:
             by_port, peaks = out, self._clocks.read(starts, out)
         else:
-            by_port = demodulate_ports(
+            by_port = peaks = demodulate_ports(
                 self.frame,
                 self._clocks.buffers,
                 starts,
@@ -95,9 +96,8 @@ class FrameCutter(Block):
                 advance=placed.advance,
                 fractions=placed.fractions,
             )
-            peaks = by_port.max(axis=(1, 2))
         self._health.check_samples(found.first, by_port, peaks)
-        if begin == self.frame.pilot_start:
+        if begin == self._pilot_start:
             self._health.check_silence(found.first, by_port)
         return out
 
@@ -105,6 +105,7 @@ class FrameCutter(Block):
 
     def begin(self) -> None:
         framing, n_antennas = self.framing, self.framing.n_antennas
+        self.use_workers(framing.workers)
         self._clocks = PortClocks(self, n_antennas, TIME_TAGS[framing.timing], framing.sample_rate)
         self._health = PortHealth(self, n_antennas, framing.full_scale)
         self._finder = FrameFinder(self.frame, n_antennas, framing.timing, self._watch.report_lock)
@@ -119,6 +120,9 @@ class FrameCutter(Block):
         self._waiting: Placed | None = None  # its pilots are in, and its rest is still to come
         self._expected: int | None = None
 
+    def end(self) -> None:
+        self._watch.end()
+
     def needs(self, n_inputs: int) -> list[int]:
         return self._clocks.needs
 
@@ -127,9 +131,8 @@ class FrameCutter(Block):
         self._health.check_flow(work, clocks)
         if clocks.open(work):
             self._drop_if_late()
-            with using_workers(self.framing.workers):
-                while self._cut() or self._release():
-                    pass
+            while self._cut() or self._release():
+                pass
             self._health.check_clocks(clocks)
         clocks.close()
 
@@ -164,22 +167,22 @@ class FrameCutter(Block):
                 self.report("retune", "info", "a radio was retuned", frame_index=first)
                 self._watch.restart()
                 self.retuned()
-            count = min([left, *(index - first for index in retunes if index > first)])
+            count = min([left, *(i - first for i in retunes if i > first)]) if retunes else left
             count = count if self.plans is None else self.plans.advance(first, count)
-            yield run._replace(found=Found(first, start, count))
-            first, start, left = first + count, start + count * self.frame.n_samples, left - count
+            yield run.at(Found(first, start, count))
+            first, start, left = first + count, start + count * self._period, left - count
 
     def _take(self, placed: Placed) -> None:
         first, start, count = placed.found
         self.take_pilots(placed)
         if self.plans is not None:
             self._watch.note(placed.found, self.plans.plan, self._clocks)
-        last = start + (count - 1) * self.frame.n_samples
+        last = start + (count - 1) * self._period
         if self._clocks.hi < last + self._end_of(placed):
             count -= 1
-            self._waiting = placed._replace(found=Found(first + count, last, 1))
+            self._waiting = placed.at(Found(first + count, last, 1))
         if count and self._rest_end:
-            self.take_rest(placed._replace(found=Found(first, start, count)))
+            self.take_rest(placed.at(Found(first, start, count)))
 
     def _release(self) -> bool:
         begin, end = self._finder.timing.span()
@@ -202,7 +205,7 @@ class FrameCutter(Block):
         return moved
 
     def _drop_if_late(self) -> None:
-        clocks, pace, period = self._clocks, self._pace, self.frame.n_samples
+        clocks, pace, period = self._clocks, self._pace, self._period
         may_be_live = clocks.from_radio if self.framing.live is None else self.framing.live
         if not may_be_live or clocks.hi <= clocks.lo:
             return
@@ -227,15 +230,15 @@ class FrameCutter(Block):
 
     def _end_of(self, placed: Placed) -> int:
         """Of the ``later_spans``. Data that is read late reaches into the guard."""
-        return self._rest_end and max(self._rest_end, self.frame.uplink_end + placed.lateness)
+        return self._rest_end and max(self._rest_end, self._uplink_end + placed.lateness)
 
     def _set_live(self, live: bool) -> None:
         self._watch.set_live(live)
         self.on_live(live)
 
     def _starts(self, found: Found, offset: int) -> np.ndarray:
-        period = self.frame.n_samples
-        return np.arange(0, found.n_frames * period, period) + (found.start + offset)
+        period, first = self._period, found.start + offset
+        return np.array(range(first, first + found.n_frames * period, period), np.int64)
 
     def _report_lost(self, first: int, count: int, text: str = GAP) -> None:
         self.report("lost_frames", "warning", text, frame_index=first, count=count)

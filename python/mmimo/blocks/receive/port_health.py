@@ -5,6 +5,7 @@ import numpy as np
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.streams.port_clocks import PortClocks
+from mmimo.core.kernel import native
 
 # A converter's largest code is a little under full scale: 127 / 128 at 8 bits.
 CLIP_LEVEL = 0.99
@@ -28,9 +29,13 @@ class PortHealth:
         self._apart = False
 
     def check_samples(self, first: int, samples: np.ndarray, peaks: np.ndarray) -> None:
-        """``samples`` is one part of consecutive frames, (F, M, L). A frame counts only once."""
-        if peaks.max() < self._clip_level:
+        """``samples`` is one part of consecutive frames, (F, M, L). A frame counts only once.
+
+        ``peaks`` has the largest parts of each frame along its first axis.
+        """
+        if native.all_below(peaks, self._clip_level):
             return
+        peaks = peaks.reshape(len(peaks), -1).max(axis=1)
         finite = np.isfinite(peaks)
         for event, hit in (
             ("non_finite", ~finite),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.buffers import Port
 from mmimo.blocks.streams.frame_block import FrameBlock
 from mmimo.blocks.streams.frame_ports import (
     channel_port,
@@ -17,7 +17,7 @@ from mmimo.blocks.streams.frame_ports import (
 )
 from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.blocks.streams.reporting import report_findings
-from mmimo.core.threads import checked_workers, using_workers
+from mmimo.core.threads import checked_workers
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import Received, Reception
 from mmimo.receiving.receiver import Receiver
@@ -68,6 +68,7 @@ class ReceiverBlock(FrameBlock):
 
     def begin(self) -> None:
         super().begin()
+        self.use_workers(self._workers)
         self.plans.begin()
         self.receiver.plan = self.plans.plan
         self.receiver.restart()
@@ -77,10 +78,6 @@ class ReceiverBlock(FrameBlock):
 
     def retuned(self) -> None:
         self.receiver.reset()
-
-    def process(self, work: Work) -> None:
-        with using_workers(self._workers):
-            super().process(work)
 
     def received(self, first: int, inputs: list[np.ndarray]) -> Received:
         pilots, *rest = inputs

@@ -66,7 +66,7 @@ class StampedClocks(PortClocks):
         back would drop its samples to catch up with the others' old time.
         """
         self.release(self.lo + done, 0)
-        if (self._position >= self._end).any():
+        if self.exhausted:
             return False
         return self.lo < self.hi or self.release(self.lo, self.lo + 1)
 

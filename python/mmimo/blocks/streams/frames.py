@@ -57,8 +57,11 @@ class FrameReader:
             return
         items = work.input(self._port)
         start = self._gateway.nitems_read(self._port)
+        if not (tags := self._gateway.get_tags_in_range(self._port, start, start + count)):
+            self._runs.append(Run(self._next_index, items))
+            return
         marks: dict[int, list[tuple[Any, Any]]] = {0: []}
-        for tag in self._gateway.get_tags_in_range(self._port, start, start + count):
+        for tag in tags:
             marks.setdefault(tag.offset - start, []).append((tag.key, tag.value))
         edges = [*sorted(marks), count]
         index = self._next_index

@@ -45,6 +45,9 @@ class PortClocks:
     A tick is a sample's number since device time zero. In each work call: ``open``; then ``read``
     from the window and ``release`` it, again as long as that returns True; then ``close``.
 
+    Nearly always the ports are *in step*: all buffers begin at the same tick, and hold no gap. The
+    window then says all, and each port's own item counts are worked out only when a gap comes.
+
     Args:
         tags: "required"; "ignored", so that the first sample is tick 0; or "optional", which
             uses them if every port's first sample has one.
@@ -64,6 +67,10 @@ class PortClocks:
         self._end = self._consumed.copy()
         self._shift = self._consumed.copy()
         self._stop = self._consumed.copy()
+        self._scanned = [0] * n_ports  # the items whose tags have been read
+        self._common_start: int | None = None  # the buffers' first tick, while in step
+        self._shifts_in_step: list[int] = []
+        self._buffers: PortBuffers | None = None
         self._timed = np.full(n_ports, tags != "required")
         self._breaks: dict[int, deque[tuple[int, int]]] = {}  # port: (item offset, new shift)
         self._fractions: Fractions = None
@@ -94,18 +101,19 @@ class PortClocks:
 
     def open(self, work: Work) -> bool:
         """Reads the new tags. False means that some port's time is not known yet."""
-        self._work = work
-        self._available = np.array(work.available, np.int64)
+        self._work, self._buffers = work, None
         if self._tags == "optional":
-            if not self._available.all():
+            if not all(work.available):
                 return False
             self._choose_tags()
-        scanned, self._end = self._end, self._consumed + self._available
-        watched = len(self._ports) if self.timed else 1
-        spans = zip(scanned[:watched].tolist(), self._end[:watched].tolist(), strict=True)
-        for port, (begin, end) in enumerate(spans):
-            if end > begin and (tags := self._gateway.get_tags_in_range(port, begin, end)):
-                self._read_tags(port, tags)
+        self._scan_tags(work.available)
+        if (start := self._common_start) is not None:
+            if not self._breaks:
+                self.hi = start + min(work.available)
+                return True
+            self._consumed, self._common_start = start - self._shift, None
+            self._position = self._consumed.copy()
+        self._end = self._consumed + work.available
         if not self._timed.all() and not self._find_first_times():
             return False
         self._update_window()
@@ -121,8 +129,19 @@ class PortClocks:
 
     @property
     def buffers(self) -> PortBuffers:
-        offsets = -self._shift - self._consumed
-        return PortBuffers(self._work.inputs, self._available, offsets, self._integers)
+        if self._buffers is None:
+            start, available = self._common_start, np.array(self._work.available, np.int64)
+            offsets = np.empty(len(available), np.int64)
+            offsets[:] = -self._shift - self._consumed if start is None else -start
+            self._buffers = PortBuffers(self._work.inputs, available, offsets, self._integers)
+        return self._buffers
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether some port has no item left in this work call."""
+        if self._common_start is not None:
+            return self.lo >= self.hi
+        return bool((self._position >= self._end).any())
 
     def fractions_from(self, tick: int) -> tuple[Fractions, int]:
         """As ``Window``'s. Radios start, and start again after an overflow, off the grid."""
@@ -146,6 +165,12 @@ class PortClocks:
 
         A port that has a gap before that skips it. Then the window has moved, and this is True.
         """
+        if self._common_start is not None:
+            self.lo = min(max(keep_from, self.lo), self.hi)
+            self._rewinding &= self.hi <= self.lo
+            need = 1 if self.lo < keep_from else max(wanted_until - self.lo, 0)
+            self._needs = [need] * len(self._ports)
+            return False
         self._position = np.clip(keep_from - self._shift, self._position, self._stop)
         jumped = False
         for port, breaks in list(self._breaks.items()):
@@ -166,15 +191,15 @@ class PortClocks:
         return jumped
 
     def close(self) -> None:
-        counts = self._position - self._consumed
-        if len(counts) > 1 and (counts == counts[0]).all():  # a lone port may have others beside it
-            self._gateway.consume_each(int(counts[0]))
+        if self._common_start is None:
+            self._consume((self._position - self._consumed).tolist())
+            self._consumed = self._position.copy()
+            self._fall_in_step()
         else:
-            for port, count in enumerate(counts.tolist()):
-                self._gateway.consume(port, count)
-        self._consumed = self._position.copy()
+            self._consume([self.lo - self._common_start] * len(self._ports))
+            self._common_start = self.lo
         for port, coming in self._coming_fractions.items():  # in case that nobody asks for them
-            while len(coming) > 1 and coming[1][0] <= self._consumed[port]:
+            while len(coming) > 1 and coming[1][0] <= self._consumed_of(port):
                 coming.popleft()
 
     def starved_ports(self, work: Work) -> list[int]:
@@ -182,8 +207,37 @@ class PortClocks:
 
     def spread(self) -> tuple[int, int]:
         """The port that is furthest behind the others, and by how many samples."""
+        if self._common_start is not None:
+            return 0, 0
         ticks = self._position + self._shift
         return int(ticks.argmin()), int(ticks.max() - ticks.min())
+
+    def _consume(self, counts: list[int]) -> None:
+        if 1 < len(counts) == counts.count(counts[0]):  # a lone port may have others beside it
+            self._gateway.consume_each(counts[0])
+        else:
+            for port, count in enumerate(counts):
+                self._gateway.consume(port, count)
+
+    def _consumed_of(self, port: int) -> int:
+        if self._common_start is None:
+            return int(self._consumed[port])
+        return self._common_start - self._shifts_in_step[port]
+
+    def _fall_in_step(self) -> None:
+        if self._tags != "optional" and not self._breaks and self._timed.all():
+            ticks = self._consumed + self._shift
+            if (ticks == self.lo).all():
+                self._common_start, self._shifts_in_step = self.lo, self._shift.tolist()
+
+    def _scan_tags(self, available: list[int]) -> None:
+        get_tags, scanned = self._gateway.get_tags_in_range, self._scanned
+        for port in range(len(available) if self.timed else 1):
+            begin, end = scanned[port], self._consumed_of(port) + available[port]
+            if end > begin:
+                scanned[port] = end
+                if tags := get_tags(port, begin, end):
+                    self._read_tags(port, tags)
 
     def _choose_tags(self) -> None:
         def has(port: int, key: Any) -> bool:
@@ -203,6 +257,7 @@ class PortClocks:
 
     def _jump(self, port: int) -> None:
         self._position[port], self._shift[port] = self._breaks[port].popleft()
+        self._buffers = None
         if not self._breaks[port]:
             del self._breaks[port]
 

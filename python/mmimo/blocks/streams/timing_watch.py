@@ -7,7 +7,7 @@ from mmimo.blocks.streams.port_clocks import PortClocks
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.waveform.arrival import Arrival
-from mmimo.waveform.arrival_monitor import ArrivalMonitor
+from mmimo.waveform.arrival_monitor import ArrivalMonitor, Report
 from mmimo.waveform.frame_timing import Found
 
 FRAMES_WITHOUT_PREAMBLE = 64
@@ -57,7 +57,7 @@ class TimingWatch:
     def note(self, found: Found, plan: PilotPlan, clocks: PortClocks) -> None:
         if self._monitor is not None:
             self._monitor.note(found, plan)
-            self._report_arrivals(clocks)
+            self._report(self._monitor.watch(clocks))
 
     def watch(self, clocks: PortClocks, keep_from: int) -> int:
         """Returns ``keep_from``, or an earlier tick that it still needs."""
@@ -65,9 +65,13 @@ class TimingWatch:
             self._check_search(keep_from, clocks)
         if self._monitor is None:
             return keep_from
-        self._report_arrivals(clocks)
+        self._report(self._monitor.watch(clocks))
         needed = self._monitor.keep_from
         return keep_from if needed is None else min(keep_from, needed)
+
+    def end(self) -> None:
+        if self._monitor is not None:
+            self._report(self._monitor.finish())
 
     def _check_search(self, searched: int, clocks: PortClocks) -> None:
         if self._searching_since is None:
@@ -76,8 +80,8 @@ class TimingWatch:
             self._searching = False
             self._block.report("no_preamble", "warning", NO_PREAMBLE)
 
-    def _report_arrivals(self, clocks: PortClocks) -> None:
-        for frame_index, arrival in self._monitor.watch(clocks) if self._monitor else ():
+    def _report(self, reports: list[Report]) -> None:
+        for frame_index, arrival in reports:
             fields = {"frame_index": frame_index, **_fields(arrival)}
             if not arrival.outside:
                 self._block.report("arrival", "info", ARRIVAL, **fields)
