@@ -1,6 +1,7 @@
 // Python's arrays with a subcarrier axis, and its buffers of samples, as the kernels take them.
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <type_traits>
 
@@ -36,6 +37,13 @@ CarrierArray<T> carrier_array(py::array array, std::initializer_list<py::ssize_t
     }
     return {data,         extent(array, 0), extent(array, 1), extent(array, 2), extent(array, 3),
             carriers_last};
+}
+
+inline void require_below(const Array<std::int64_t>& values, py::ssize_t limit,
+                          const char* message) {
+    require(std::all_of(values.data(), values.data() + values.size(),
+                        [&](std::int64_t value) { return value >= 0 && value < limit; }),
+            message);
 }
 
 /// `channel` is an array, (F, S, M, K), or the CoarseSpectra of delay_taps.py. It must outlive the

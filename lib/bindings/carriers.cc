@@ -1,18 +1,9 @@
-#include <algorithm>
-
 #include "bindings/carrier_arrays.h"
 #include "mmimo/carrier_detection.h"
 #include "mmimo/carrier_precoding.h"
-#include "mmimo/carrier_statistics.h"
 
 namespace mmimo::bindings {
 namespace {
-
-void require_below(const Array<std::int64_t>& values, py::ssize_t limit, const char* message) {
-    require(std::all_of(values.data(), values.data() + values.size(),
-                        [&](std::int64_t value) { return value >= 0 && value < limit; }),
-            message);
-}
 
 void fill_coarse_spectra(const Array<Sample>& taps, const Array<float>& taper, std::size_t size,
                          Array<Sample>& spectra) {
@@ -77,56 +68,6 @@ Array<bool> checked_detect_carriers(const py::object& channel, const py::array& 
     {
         const py::gil_scoped_release release;
         detect_carriers(link, y, how, out);
-    }
-    return deficient;
-}
-
-template <typename T>
-Statistics<T> statistics_of(const py::array& gram, const py::array& matched, py::ssize_t frames,
-                            py::ssize_t carriers, py::ssize_t users, py::ssize_t symbols) {
-    const bool packed = gram.ndim() == 4 && gram.shape(3) == 1;
-    const py::ssize_t rows = packed ? users * (users + 1) / 2 : users;
-    return {carrier_array<T>(gram, {frames, carriers, rows, packed ? 1 : users}, "gram"),
-            carrier_array<T>(matched, {frames, carriers, users, symbols}, "matched")};
-}
-
-void checked_match_carriers(const py::object& channel, const py::array& data, const py::array& gram,
-                            const py::array& matched) {
-    const CarrierLink link = carrier_link(channel);
-    const py::ssize_t frames = signed_size(link.n_frames);
-    const py::ssize_t carriers = signed_size(link.n_carriers);
-    const auto y = carrier_array<const Sample>(
-        data, {frames, carriers, signed_size(link.n_antennas), kAny}, "data");
-    const auto out = statistics_of<Sample>(gram, matched, frames, carriers,
-                                           signed_size(link.n_users), data.shape(3));
-    const py::gil_scoped_release release;
-    match_carriers(link, y, out);
-}
-
-Array<bool> checked_combine_carriers(const py::list& grams, const py::list& matched,
-                                     const Array<float>& weights, const Array<double>& powers,
-                                     const Array<double>& noise, const std::string& method,
-                                     const py::array& symbols, Array<float>& sinr) {
-    require_shape(weights, {signed_size(grams.size()), kAny}, "weights");
-    require(!grams.empty() && grams.size() == matched.size(), "the parts do not pair up");
-    const py::ssize_t carriers = weights.shape(1);
-    const py::ssize_t users = powers.size();
-    require_shape(noise, {carriers}, "noise");
-    require_shape(sinr, {1, users, carriers}, "sinr");
-    Array<bool> deficient({std::size_t{1}, count_groups(carriers)});
-    const CarrierSymbols out{carrier_array<Sample>(symbols, {1, carriers, users, kAny}, "symbols"),
-                             sinr.mutable_data(), deficient.mutable_data()};
-    std::vector<Statistics<const Sample>> parts;
-    for (std::size_t p = 0; p < grams.size(); ++p) {
-        require(py::isinstance<py::array>(grams[p]) && py::isinstance<py::array>(matched[p]),
-                "a part is no array");
-        parts.push_back(statistics_of<const Sample>(grams[p], matched[p], 1, carriers, users,
-                                                    symbols.shape(3)));
-    }
-    const CarrierDetector how{detector_called(method), powers.data(), noise.data()};
-    {
-        const py::gil_scoped_release release;
-        combine_carriers(parts, weights.data(), how, out);
     }
     return deficient;
 }
@@ -206,14 +147,6 @@ void bind_carriers(py::module_& module) {
                py::arg("sinr").noconvert(),
                "Fills symbols (F, S, K, T) and sinr (F, K, S). Returns for each frame and group of "
                "subcarriers whether zero forcing fell back on MMSE.");
-    module.def("match_carriers", &checked_match_carriers, py::arg("channel"), py::arg("data"),
-               py::arg("gram"), py::arg("matched"),
-               "Fills gram, (F, S, K, K) or its upper triangle as (F, S, any, 1), and matched.");
-    module.def(
-        "combine_carriers", &checked_combine_carriers, py::arg("grams"), py::arg("matched"),
-        py::arg("weights"), py::arg("powers"), py::arg("noise"), py::arg("method"),
-        py::arg("symbols"), py::arg("sinr").noconvert(),
-        "As detect_carriers for one frame, from a weighted sum of what match_carriers gives.");
     module.def("precode_carriers", &checked_precode_carriers, py::arg("channel"),
                py::arg("symbols"), py::arg("active"), py::arg("loading"), py::arg("method"),
                py::arg("user_power"), py::arg("calibration"), py::arg("sent"),

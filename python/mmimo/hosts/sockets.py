@@ -11,7 +11,14 @@ import zmq
 
 from mmimo.core import checks
 from mmimo.core.checks import InputError
-from mmimo.hosts.records import RANGE_MAGIC, Record, RecordFormat, RecordParser, requested_carriers
+from mmimo.hosts.records import (
+    NEWEST_VERSION,
+    RANGE_MAGIC,
+    Record,
+    RecordFormat,
+    RecordParser,
+    requested_format,
+)
 
 # What ZeroMQ may hold at each end of a link, in messages of one record and in bytes.
 LEAST_QUEUE, LONGEST_QUEUE, QUEUE_BYTES = 4, 256, 32 << 20
@@ -22,6 +29,8 @@ POLL_MILLISECONDS = 50
 # A host that lost power has closed nothing, and TCP would wait for it for ever. So a link that
 # has been silent is made anew. The wait doubles, so that a slow host gets its records through.
 LEAST_SILENCE_SECONDS, MOST_SILENCE_SECONDS = 2.0, 16.0
+# TCP would try to reach a host that is away at ever longer intervals.
+CONNECT_MILLISECONDS = 1500
 
 
 class _Endpoint:
@@ -74,6 +83,11 @@ class Publisher:
     def has_subscribers(self) -> bool:
         return bool(self._formats)
 
+    @property
+    def thins(self) -> bool:
+        """Whether any subscriber takes version 3."""
+        return any(layout.step for layout in self._formats.values())
+
     def take_requests(self) -> int:
         """Notes who has come and gone. Returns the number of requests that cannot be served."""
         refused = 0
@@ -87,34 +101,45 @@ class Publisher:
         return refused
 
     def _serve(self, topic: bytes) -> bool:
-        carriers = requested_carriers(topic, self._shape[0])
-        if (topic and carriers is None) or len(self._formats) >= MAX_RANGES:
+        layout = requested_format(topic, self._shape)
+        # A combiner has two topics while it changes to version 3.
+        if layout is None or len(self._formats) >= 2 * MAX_RANGES:
             return False
-        self._formats[topic] = RecordFormat(*self._shape, carriers)
+        self._formats[topic] = layout
         return True
 
-    def send(self, records: Sequence[Record]) -> None:
-        for layout in self._formats.values():
-            message = np.empty((len(records), layout.size), np.uint8)
-            for record, out in zip(records, message, strict=True):
-                layout.pack(record, out)
+    def send(self, records: Sequence[Record], steps: Sequence[int] | None = None) -> None:
+        """``steps`` are those of the records in version 3."""
+        for asked in self._formats.values():
+            layouts = [asked] * len(records)
+            if asked.step and steps:
+                layouts = [asked.with_step(step) for step in steps]
+            message, at = np.empty(sum(layout.size for layout in layouts), np.uint8), 0
+            for record, layout in zip(records, layouts, strict=True):
+                layout.pack(record, message[at : at + layout.size], NEWEST_VERSION)
+                at += layout.size
             with self._lock:
                 if not self._socket.closed:  # as it is while the process exits
                     self._socket.send(message, copy=False)
 
 
 class Subscriber:
-    """One host's records, for one thread at a time."""
+    """One host's records, for one thread at a time.
 
-    def __init__(self, address: str, layout: RecordFormat) -> None:
-        self._address, self._layout = address, layout
+    With ``thinned`` it changes from version 2 to 3 once the host offers that, and loses no frame.
+    """
+
+    def __init__(self, address: str, layout: RecordFormat, *, thinned: bool = False) -> None:
+        self._address, self._layout, self._thinned = address, layout, thinned
         self._endpoint = _Endpoint(self)
         self._connect()
 
     def _connect(self) -> None:
         self._socket = self._endpoint.open(zmq.SUB, self._layout.size)
+        self._socket.connect_timeout = CONNECT_MILLISECONDS
         self._socket.subscribe(self._layout.topic)
-        self._parser = RecordParser(self._layout)
+        self._parsers = {self._layout.topic: RecordParser(self._layout)}
+        self._latest: int | None = None  # the last frame in version 2, while both are asked for
         _use(self._address, self._socket.connect)
 
     def read(self, stopped: threading.Event) -> Iterator[Record | str | None]:
@@ -137,6 +162,37 @@ class Subscriber:
                 patience = min(
                     max(LEAST_SILENCE_SECONDS, patience / 2, 4 * gap), MOST_SILENCE_SECONDS
                 )
-                # With no topic of its own, it also gets what other combiners have asked for.
-                if self._layout.topic or message[: len(RANGE_MAGIC)] != RANGE_MAGIC:
-                    yield from self._parser.feed(message)
+                yield from self._parse(message)
+
+    def _parse(self, message: memoryview) -> Iterator[Record | str]:
+        asked = self._layout.topic
+        # With no topic of its own, it also gets what other combiners have asked for.
+        if not asked and message[: len(RANGE_MAGIC)] == RANGE_MAGIC:
+            return
+        topic = bytes(message[: len(asked)])
+        if (parser := self._parsers.get(topic)) is None:
+            return
+        for item in parser.feed(message):
+            if isinstance(item, str):
+                yield item
+            elif topic == asked:
+                self._latest = item.frame
+                yield item
+            elif self._latest is None or item.frame > self._latest:
+                yield item
+        if self._thinned and parser.offer >= NEWEST_VERSION:
+            self._change_version(topic)
+
+    def _change_version(self, heard: bytes) -> None:
+        """The older topic is given up only once the newer one has been heard."""
+        older, newer = self._layout, self._layout.with_step(1)
+        with self._endpoint.lock:
+            if self._socket.closed:
+                return
+            if newer.topic not in self._parsers:
+                self._parsers[newer.topic] = RecordParser(newer)
+                self._socket.subscribe(newer.topic)
+            elif heard == newer.topic and older.topic in self._parsers:
+                del self._parsers[older.topic]
+                self._socket.unsubscribe(older.topic)
+                self._latest = None

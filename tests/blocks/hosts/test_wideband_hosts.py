@@ -20,7 +20,11 @@ FRAME = mmimo.FrameFormat(1, 3, fft_size=64, cp_len=8, n_subcarriers=48)
 PLAN = mmimo.design_pilots([1, 0.5], 1, 0.01, frame=FRAME)
 
 
-def test_combiners_of_ranges_together_give_the_symbols_of_one_host():
+def test_combiners_of_ranges_together_give_the_symbols_of_one_host(monkeypatch):
+    steps, send = set(), sockets.Publisher.send
+    monkeypatch.setattr(
+        sockets.Publisher, "send", lambda *given: [steps.update(given[2] or ()), send(*given)]
+    )
     rng = np.random.default_rng(0)
     sent = [uplink_frames(PLAN, FRAME, k, 0, qpsk(rng, 1, 144)).ravel() for k in range(2)]
     heard = air.uplink(sent, air.rayleigh_taps(rng, 6, PLAN.gains, [1.0]))
@@ -42,6 +46,7 @@ def test_combiners_of_ranges_together_give_the_symbols_of_one_host():
         sinks[part] = [Sink(top, (combiner, user)) for user in range(2)]
         sinks[part] += [Sink(top, (combiner, port), (2,), real=True) for port in (2, 3)]
     run(top, poll=lambda: all(own[2].block.nitems_read(0) > 40 for own in sinks.values()))
+    assert min(steps) > 1
     for part, (*users, _, ratios) in sinks.items():
         first, count = part or (0, 48)
         found = np.array([user.data[90 * count : 93 * count].reshape(3, count) for user in users])

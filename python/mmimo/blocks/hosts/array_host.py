@@ -8,12 +8,13 @@ from mmimo.blocks.receive.framing import MAX_DELAY, Framing
 from mmimo.blocks.receive.sample_receiver import SampleReceiver
 from mmimo.blocks.streams.reporting import report_findings
 from mmimo.frame import FrameFormat
-from mmimo.hosts.combining import make_records
-from mmimo.hosts.records import record_shape
+from mmimo.hosts.combining import gram_steps, make_records
+from mmimo.hosts.records import Record, record_shape
 from mmimo.hosts.sockets import Publisher
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import Received
 from mmimo.receiving.receiver import Receiver
+from mmimo.waveform.delay_taps import Channel
 
 
 class array_host(Hierarchy):
@@ -69,7 +70,14 @@ class record_sender(SampleReceiver):
         for found in self.receiver.receive_pieces(received, plan=plan):
             count = len(found.h)
             if self._publisher.has_subscribers:
-                records = make_records(first, found.h, data[:count], found.error_var, plan)
-                self._publisher.send(records)
+                self._send(
+                    make_records(first, found.h, data[:count], found.error_var, plan), found.h, plan
+                )
             report_findings(self, found.findings)
             first, data = first + count, data[count:]
+
+    def _send(self, records: list[Record], h: Channel, plan: PilotPlan) -> None:
+        # Only an estimator without memory treats each antenna as a single host would.
+        exact = not self.receiver.estimator.has_memory
+        steps = gram_steps(records, h, plan, exact=exact) if self._publisher.thins else None
+        self._publisher.send(records, steps)

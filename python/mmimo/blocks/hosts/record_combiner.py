@@ -51,7 +51,9 @@ class record_combiner(Block):
         workers: int,
         one_wire: OneWire,
     ) -> None:
-        self._subscribers = [Subscriber(address, layout) for address in addresses]
+        # Zero forcing would take the errors of interpolation for rank that the channel lacks.
+        thinned = plan.wideband and detector != "zf"
+        self._subscribers = [Subscriber(address, layout, thinned=thinned) for address in addresses]
         sinr = Port((plan.n_users,), np.float32)
         outputs = [*user_ports(plan.n_users, one_wire), sinr, sinr]
         super().__init__([], outputs, min_outputs=plan.n_users)

@@ -189,19 +189,28 @@ def _print_scaling(rows: list[dict[str, Any]]) -> None:
 
 
 def _print_hosts(result: dict[str, Any]) -> None:
-    host, fixed, each, floor = (
-        _time(result[key])
-        for key in (
-            "host_seconds",
-            "combiner_seconds",
-            "combiner_seconds_per_host",
-            "fft_floor_seconds",
-        )
-    )
+    times: dict[str, Any] = {key: _time(value) for key, value in result.items() if "seconds" in key}
     print(
-        f"For a 20 MHz frame, a host of 64 antennas takes {host} of CPU and sends "
-        f"{result['record_bytes']} bytes;\nthe combiner takes {fixed}, and {each} for each host. "
-        f"The FFT floor is {floor}."
+        "For each of {frames_per_second:.0f} frames a second at 20 MHz, a host of 64 antennas "
+        "takes {host_seconds} of CPU,\n{host_serial_seconds} of that on one thread. It sends "
+        "{record_bytes} bytes, packed in {packing_seconds}. H^H H has a step of {gram_step};\n"
+        "with a step of 1 they would be {unthinned_bytes}. The combiners take {combiner_seconds}, "
+        "and {combiner_seconds_per_host} for each host.\n"
+        "The FFT floor is {fft_floor_seconds}.".format(**result | times)
+    )
+    arrays = result["sizing"]
+    rows = (
+        ("hosts", "hosts", 1),
+        ("cores' worth of work, a host", "host_cores", 1),
+        ("Gbit/s from the radios, a host", "radio_bits_per_second", 1e9),
+        ("Gbit/s to the combiners", "record_bits_per_second", 1e9),
+        ("cores for the combiners", "combiner_cores", 1),
+        ("combiners, at 40 Gbit/s each", "combiners", 1),
+        ("subcarriers of each", "combiner_subcarriers", 1),
+    )
+    print_table(
+        ["at 20 MHz", *(f"{array['antennas']} antennas" for array in arrays)],
+        [[name, *(f"{array[key] / unit:.0f}" for array in arrays)] for name, key, unit in rows],
     )
 
 
