@@ -64,6 +64,12 @@ void* cached_plan(std::size_t size, FftDirection direction) {
     if (size == 0 || size > INT_MAX) {
         throw std::invalid_argument("an FFT must have 1 to 2^31 - 1 points");
     }
+    // Workers make handles all the time, and must not queue for them.
+    thread_local std::map<std::pair<std::size_t, FftDirection>, void*> own_plans;
+    void*& own = own_plans[{size, direction}];
+    if (own != nullptr) {
+        return own;
+    }
     const std::lock_guard lock(planner);
     // Never freed: other threads may still transform while the process exits.
     static auto& plans = *new std::map<std::pair<std::size_t, FftDirection>, void*>;
@@ -75,7 +81,7 @@ void* cached_plan(std::size_t size, FftDirection direction) {
         plan = Fftw<T>::plan(static_cast<int>(size), as_fftw(in.data()), as_fftw(out.data()), sign,
                              FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
     }
-    return plan;
+    return own = plan;
 }
 
 }  // namespace

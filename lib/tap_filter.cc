@@ -1,6 +1,6 @@
 #include "mmimo/tap_filter.h"
 
-#include "mmimo/workers.h"
+#include <algorithm>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "tap_filter.cc"
@@ -13,7 +13,12 @@ HWY_BEFORE_NAMESPACE();
 namespace mmimo::HWY_NAMESPACE {
 using namespace split;
 
-void PredictBeam(const TapState& state, const TapDynamics* dynamics, std::size_t beam) {
+// The filters do not fit the cache, and the processor's own prefetching cannot follow so many
+// arrays.
+constexpr std::size_t kTapsAhead = 6 * kTapGroup;
+
+// Both take copies, or each store would force the addresses to be read again.
+void PredictBeam(const TapState state, const TapDynamics* dynamics, std::size_t beam) {
     for (std::size_t user = 0; user < state.shape.users; ++user) {
         const TapDynamics& own = dynamics[user];
         const auto a = all(own.transition[0][0]), b = all(own.transition[0][1]);
@@ -40,20 +45,29 @@ void PredictBeam(const TapState& state, const TapDynamics* dynamics, std::size_t
     }
 }
 
-void UpdateBeam(const TapState& state, const Innovations& innovations, const TapUpdate& update,
-                std::size_t beam) {
+void UpdateBeam(const TapState state, const TapUpdate update, std::size_t beam) {
     // Taps more than 10 dB over the noise count alike, or a line of sight would set the speed.
     const auto saturation = all(0.1F);
     const auto one = all(1.0F), tiny = all(1e-20F);
     const TapShape shape = state.shape;
+    const Innovations& innovations = update.innovations;
+    const float* const arrays[] = {
+        innovations.values.re, innovations.values.im, innovations.precision, innovations.total,
+        state.level.re,        state.level.im,        state.slope.re,        state.slope.im,
+        state.anchor.re,       state.anchor.im,       state.level_var,       state.cross_var,
+        state.slope_var,       state.power,           state.steady_power,    state.variance,
+        state.anchor_noise,    state.energy,          state.evidence};
+    const std::size_t last = shape.row(shape.beams, 0) - 1;
     for (std::size_t user = 0; user < shape.users; ++user) {
-        const auto turn = all(update.turns[user]), factor = all(update.factors[user]);
+        const auto turn = all(update.turns[user]), anchor_turn = all(state.anchor_turns[user]);
         const std::size_t row = shape.row(beam, user);
-        auto* out =
-            reinterpret_cast<float*>(update.taps + (user * shape.beams + beam) * shape.taps);
-        auto errors = all(0.0F), changes = errors, noises = errors, powers = errors;
-        for (std::size_t tap = 0; tap < shape.taps; tap += kLanes<float>) {
-            const std::size_t i = row + tap;
+        auto changes = all(0.0F), noises = changes, powers = changes;
+        for (std::size_t i = row; i < row + shape.taps; i += kLanes<float>) {
+            if (i % kTapGroup == 0) {
+                for (const float* array : arrays) {
+                    __builtin_prefetch(array + std::min(i + kTapsAhead, last), 0, 2);
+                }
+            }
             const auto value = load(innovations.values + i);
             const auto precision = load(innovations.precision + i);
             const auto total = load(innovations.total + i);
@@ -61,10 +75,6 @@ void UpdateBeam(const TapState& state, const Innovations& innovations, const Tap
             const auto mean = times(turn, load(state.level + i));
 
             const auto estimate = mul_add(variance, value, mean);
-            const auto scaled = times(factor, estimate);
-            hn::StoreInterleaved2(scaled.re, scaled.im, hn::ScalableTag<float>(), out + 2 * tap);
-            const auto others = hn::Max(total - variance, all(0.0F));
-            errors += variance * others / total;
             store(load(state.energy + i) + energy(estimate), state.energy + i);
             const auto unknown = variance / (power + tiny);
             const auto known = one - unknown + unknown * variance * precision;
@@ -82,24 +92,20 @@ void UpdateBeam(const TapState& state, const Innovations& innovations, const Tap
             store(load(state.slope_var + i) - gain * p01 * p01, state.slope_var + i);
 
             const auto observed = mul_add(total, value, mean);
-            const auto observed_noise = others * precision * total;
-            const auto anchor = times(turn, load(state.anchor + i));
+            const auto observed_noise = hn::Max(total - variance, all(0.0F)) * precision * total;
+            const auto anchor = times(anchor_turn, load(state.anchor + i));
             const auto noise = observed_noise + load(state.anchor_noise + i);
             const auto doubt = one / (noise + saturation * power + tiny);
             const auto weight = power * doubt * doubt;
             changes += weight * (energy(mul_add(all(-1.0F), anchor, observed)) - noise);
             noises += weight * noise;
             powers += weight * (energy(observed) + energy(anchor) - noise);
-            store(update.new_anchor ? observed : anchor, state.anchor + i);
             if (update.new_anchor) {
+                store(observed, state.anchor + i);
                 store(observed_noise, state.anchor_noise + i);
             }
         }
-        float* sums = update.sums + (beam * shape.users + user) * kTapSums;
-        sums[0] = sum(errors);
-        sums[1] = sum(changes);
-        sums[2] = sum(noises);
-        sums[3] = sum(powers);
+        update.changes[beam * shape.users + user] = {sum(changes), sum(noises), sum(powers)};
     }
 }
 
@@ -112,16 +118,20 @@ namespace mmimo {
 HWY_EXPORT(PredictBeam);
 HWY_EXPORT(UpdateBeam);
 
-void predict_taps(const TapState& state, const TapDynamics* dynamics) {
-    parallel_for(state.shape.beams, [&](std::size_t beam) {
-        HWY_DYNAMIC_DISPATCH(PredictBeam)(state, dynamics, beam);
-    });
+void update_beam(const TapState& state, const TapUpdate& update, std::size_t beam) {
+    HWY_DYNAMIC_DISPATCH(UpdateBeam)(state, update, beam);
 }
 
-void update_taps(const TapState& state, const Innovations& innovations, const TapUpdate& update) {
-    parallel_for(state.shape.beams, [&](std::size_t beam) {
-        HWY_DYNAMIC_DISPATCH(UpdateBeam)(state, innovations, update, beam);
-    });
+void predict_beam(const TapState& state, const TapDynamics* dynamics, std::size_t beam) {
+    HWY_DYNAMIC_DISPATCH(PredictBeam)(state, dynamics, beam);
+}
+
+void scale_powers(const TapState& state, std::size_t beam, std::size_t user, float factor) {
+    for (float* powers :
+         {state.power, state.steady_power, state.variance, state.energy, state.anchor_noise}) {
+        float* row = powers + state.shape.row(beam, user);
+        std::for_each(row, row + state.shape.taps, [=](float& power) { power *= factor; });
+    }
 }
 
 }  // namespace mmimo

@@ -7,68 +7,68 @@ namespace mmimo {
 namespace {
 
 constexpr double kPiSquared = 9.869604401089358;
+// What is usual for a user is a mean over about so many frames.
+constexpr double kMemoryFrames = 16;
+// Delays are searched for when their mean skew is so many standard errors above chance.
+constexpr double kWandering = 5;
+// A step of the amplitude beyond 1.5 dB changes the learned powers too, by 30 dB at the most.
+constexpr double kPowerStep = 1.19;
+constexpr double kDeepestStep = 0.03;
 
 double square(double value) { return value * value; }
 
-double frames_in_means(const UsualSteps& usual, const StepRules& rules) {
-    return std::clamp(usual.age, 1.0, rules.memory_frames);
+double frames_in_means(const UsualSteps& usual) {
+    return std::clamp(usual.age, 1.0, kMemoryFrames);
 }
-
-double strength_of(const UserMatch& match) { return std::norm(match.factor) / match.variance; }
 
 /// At most the variance of an evenly random phase.
 double phase_error_of(const UserMatch& match) {
     return std::min(match.noise / (2 * std::norm(match.factor) + 1e-30), kPiSquared / 3);
 }
 
-/// The part of a measured step that is believed.
-double shrunk(const StepRules& rules, double step, double usual_var, double error_var) {
-    usual_var = std::max(usual_var, 0.0);
-    return square(step) > rules.certain * error_var ? step
-                                                    : step * usual_var / (usual_var + error_var);
-}
-
 }  // namespace
 
-double UsualSteps::rotation(const StepRules& rules) const {
+double shrunk_step(double step, double usual_var, double error_var) {
+    usual_var = std::max(usual_var, 0.0);
+    return square(step) > kCertain * error_var ? step : step * usual_var / (usual_var + error_var);
+}
+
+double UsualSteps::rotation() const {
     const double angle = std::atan2(phasor_imaginary, phasor_real);
     const double size = square(phasor_real) + square(phasor_imaginary) + 1e-9;
-    const double error =
-        std::max((1 - size) / (2 * size), phase_error) / frames_in_means(*this, rules);
+    const double error = std::max((1 - size) / (2 * size), phase_error) / frames_in_means(*this);
     return size > 0.25 ? angle * std::max(1 - 4 * error / (square(angle) + 1e-30), 0.0) : 0;
 }
 
-bool UsualSteps::wanders(const StepRules& rules) const {
-    const bool jitters = skew > 1 + rules.wandering / std::sqrt(frames_in_means(*this, rules));
+bool UsualSteps::wanders(double least_delay_var) const {
+    const bool jitters = skew > 1 + kWandering / std::sqrt(frames_in_means(*this));
     const bool drifts = square(drift) > delay_var / 2;
     // A young model would take steps for fading, and then never see them.
-    return (delay_var > rules.least_delay_var && (jitters || drifts)) ||
-           age < rules.settling_frames;
+    return (delay_var > least_delay_var && (jitters || drifts)) || age < kSettlingFrames;
 }
 
-BelievedStep UsualSteps::believe(const StepRules& rules, const UserMatch& match,
-                                 std::complex<double> step, double coherence) const {
+BelievedStep UsualSteps::believe(const UserMatch& match, std::complex<double> step,
+                                 double coherence) const {
     const double swing = std::abs(step) - 1;
     double gain = 1;
-    if (coherence > rules.least_coherence && since_jump >= rules.settling_frames) {
-        gain = std::max(1 + shrunk(rules, swing, gain_var, match.variance / 2), rules.deepest_step);
+    if (coherence > kLeastCoherence && since_jump >= kSettlingFrames) {
+        gain = std::max(1 + shrunk_step(swing, gain_var, match.variance / 2), kDeepestStep);
     }
-    const bool jumped = square(swing) > rules.certain * match.variance / 2 &&
-                        std::max(gain, 1 / gain) > rules.power_step;
+    const bool jumped =
+        square(swing) > kCertain * match.variance / 2 && std::max(gain, 1 / gain) > kPowerStep;
 
     const double phase =
-        shrunk(rules, std::arg(step), age < 2 ? kPiSquared : phase_var, phase_error_of(match));
-    const bool evident =
-        strength_of(match) > rules.certain || std::norm(match.factor) > rules.clear * match.noise;
-    const double trust = evident ? 1 : std::clamp(strength / rules.least_strength - 1, 0.0, 1.0);
+        shrunk_step(std::arg(step), age < 2 ? kPiSquared : phase_var, phase_error_of(match));
+    const bool evident = match.strength() > kCertain || match.is_clear();
+    const double trust = evident ? 1 : std::clamp(strength / kLeastStrength - 1, 0.0, 1.0);
     return {gain * std::exp(std::complex<double>(0, trust * phase)), jumped};
 }
 
-void UsualSteps::learn(const StepRules& rules, const UserMatch& match, std::complex<double> step,
+void UsualSteps::learn(const UserMatch& match, std::complex<double> step,
                        const std::complex<double>* turn) {
     ++age;
     ++since_jump;
-    const double weight = 1 / frames_in_means(*this, rules);
+    const double weight = 1 / frames_in_means(*this);
     const auto average = [&](double& mean, double value) { mean += weight * (value - mean); };
     if (turn != nullptr) {
         average(phasor_real, std::cos(std::arg(*turn)));
@@ -78,13 +78,13 @@ void UsualSteps::learn(const StepRules& rules, const UserMatch& match, std::comp
     average(phase_error, error);
     // The first turn is the frequency offset, and no jump.
     average(phase_var, age > 1 ? square(std::arg(step)) - error : 0);
-    const double swing = square(std::min(std::abs(std::abs(step) - 1), rules.power_step - 1)) -
+    const double swing = square(std::min(std::abs(std::abs(step) - 1), kPowerStep - 1)) -
                          std::min(match.variance / 2, 1.0);
-    average(gain_var, since_jump > rules.settling_frames ? swing : 0);
+    average(gain_var, since_jump > kSettlingFrames ? swing : 0);
     average(drift, match.delay);
     average(delay_var, square(match.delay));
-    average(strength, std::min(strength_of(match), rules.certain));
-    average(skew, std::min(match.skew, rules.certain));
+    average(strength, std::min(match.strength(), kCertain));
+    average(skew, std::min(match.skew, kCertain));
 }
 
 }  // namespace mmimo

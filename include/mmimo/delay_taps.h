@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "mmimo/matrix_view.h"
+#include "mmimo/circle.h"
 #include "mmimo/split_complex.h"
 
 namespace mmimo {
@@ -23,20 +23,23 @@ struct TapShape {
     }
 };
 
+/// Independent taps. `noise` is (M,), the variance that it gives a tap.
+struct TapPrior {
+    TapShape shape;
+    SplitComplex<float> level;
+    float* variance;
+    float* noise;
+};
+
 /// One frame's pilots in the delay domain, and where each user lies in them.
 struct Circles {
     const Sample* received;  ///< (M, N, G): the inverse DFT of the subcarriers, over G.
     std::size_t n_codes;
-    std::size_t grid;
-    std::size_t n_subcarriers;
-    const std::int64_t* codes;   ///< (K,): the circle of each user.
-    const std::int64_t* starts;  ///< (K,): where its first tap lies, from 0 to G - 1.
-    const Sample* turns;         ///< (K,): the factor with which its mean taps arrive.
+    CircleBand band;
+    std::int64_t* codes;   ///< (K,): the circle of each user.
+    std::int64_t* starts;  ///< (K,): where its first tap lies, from 0 to G - 1.
+    Sample* turns;         ///< (K,): the factor with which its mean taps arrive.
 };
-
-/// Fills one circle, (G,), from the values on its subcarriers, which lie `stride` apart.
-void to_circle(const Sample* values, std::ptrdiff_t stride, std::size_t n_subcarriers, float scale,
-               std::size_t grid, Sample* circle);
 
 /// What a frame adds to taps of means m and variances v. With C the covariance of the received
 /// pilots, a the tap's signature and e the pilots minus their mean:
@@ -53,26 +56,41 @@ struct InnovationSums {
     float* users;        ///< (M, K): the weighted sum of |value|^2 / precision.
 };
 
-/// Solves the joint LMMSE problem of all users exactly, in each beam. `noise` is (M,), for a tap.
-void innovate(TapShape shape, const Circles& circles, SplitComplex<float> means,
-              const float* variances, const float* noise, const Innovations& out,
-              const InnovationSums& sums);
-
-/// How each user's means m match r, which is what was received less the other users' means.
-struct Correlations {
-    std::size_t reach;
-    Sample* values;   ///< (M, K, 2 reach + 1): sum_d conj(m[d]) r[d + lag], from lag -reach on.
-    float* energies;  ///< (M, K): sum_d |m[d]|^2.
-    float* spreads;   ///< (M, K, 2 reach + 1): the variance of each value.
-    float* foreign;   ///< (M, K): the part of that at lag 0 which is not the user's own fading.
+struct TapEstimate {
+    const Sample* factors;  ///< (K,): the factor on `taps`.
+    Sample* taps;           ///< (K, M, W).
+    float* errors;          ///< (M, K): the error variance of the taps together, without `factors`.
 };
 
-void correlate_taps(TapShape shape, const Circles& circles, SplitComplex<float> means,
-                    const float* variances, const float* noise, const Correlations& out);
+/// Solves the joint LMMSE problem of all users exactly, in each beam.
+void innovate(const TapPrior& prior, const Circles& circles, const Innovations& out,
+              const InnovationSums& sums, const TapEstimate& estimate);
 
-/// In place, values[d] = sum_j filters[k][j] values[d + reach - j], with `filters` (K, 2 reach +
-/// 1). Only users whose `chosen` is set are filtered.
-void filter_taps(TapShape shape, const bool* chosen, const float* filters, std::size_t reach,
-                 float* values);
+/// How a user's means m match r, which is what was received less the other users' means. It is a
+/// row of numbers, so that those of the beams are easily summed.
+template <typename T>
+struct Correlation {
+    T* row;
+    std::size_t reach;
+
+    static constexpr std::size_t size(std::size_t reach) { return 3 + 3 * (2 * reach + 1); }
+    /// sum_d |m[d]|^2, and the sum of the taps' variances.
+    T& energy() const { return row[0]; }
+    T& uncertainty() const { return row[1]; }
+    /// The part of `spread` at lag 0 that is not the user's own fading.
+    T& foreign() const { return row[2]; }
+    /// sum_d conj(m[d]) r[d + lag - reach], and its variance.
+    T& real(std::size_t lag) const { return row[3 + 3 * lag]; }
+    T& imaginary(std::size_t lag) const { return row[4 + 3 * lag]; }
+    T& spread(std::size_t lag) const { return row[5 + 3 * lag]; }
+};
+
+/// Fills `rows` with one Correlation for each user.
+void correlate_beam(const TapPrior& prior, const Circles& circles, std::size_t beam,
+                    std::size_t reach, float* rows);
+
+/// In place, on one user's taps in one beam: values[d] = sum_j filter[j] values[d + reach - j], for
+/// j up to 2 reach.
+void filter_taps(const float* filter, std::size_t reach, std::size_t n_taps, float* values);
 
 }  // namespace mmimo

@@ -5,11 +5,11 @@
 namespace mmimo {
 
 /// A Kalman filter for each beam, user and tap. mmimo/estimation/wideband/state.py has the fields.
-struct TapState {
-    TapShape shape;
-    SplitComplex<float> level, slope, anchor;
+struct TapState : TapPrior {
+    SplitComplex<float> slope, anchor;
     float *level_var, *cross_var, *slope_var;
-    float *power, *steady_power, *variance, *anchor_noise, *energy, *evidence;
+    float *power, *steady_power, *anchor_noise, *energy, *evidence;
+    Sample* anchor_turns;
 };
 
 /// One user's step from frame to frame: (level, slope) becomes `transition` times them.
@@ -18,21 +18,28 @@ struct TapDynamics {
     float level_noise, cross_noise, slope_noise;  ///< I - transition transition^T.
 };
 
-/// Moves the states on, and sets `variance` to that of each tap about `level`. `dynamics` is (K,).
-void predict_taps(const TapState& state, const TapDynamics* dynamics);
-
-struct TapUpdate {
-    const Sample* turns;    ///< (K,): the factor on all means, as in Circles.
-    const Sample* factors;  ///< (K,): the factor on `taps`.
-    bool new_anchor;        ///< Whether this frame becomes the anchor, once compared with the old.
-    Sample* taps;           ///< (K, M, W): the estimate.
-    float* sums;            ///< (M, K, kTapSums).
+/// How one user's taps have changed since the anchor, in sums with the same weights.
+struct TapChange {
+    float change;  ///< squared, less noise
+    float noise;   ///< that was taken off
+    float power;   ///< of this frame plus the anchor's
 };
 
-/// Of each beam and user: the error variance; the weighted squared change since the anchor, less
-/// noise; the noise that was taken off; and the weighted power of this frame plus the anchor's.
-constexpr std::size_t kTapSums = 4;
+/// A frame that was solved.
+struct TapUpdate {
+    Innovations innovations;
+    const Sample* turns;  ///< (K,): the factor on all means, as in Circles.
+    bool new_anchor;      ///< Whether this frame becomes the anchor, once compared with the old.
+    TapChange* changes;   ///< (M, K), to be filled. The anchor's turns must include this frame's.
+};
 
-void update_taps(const TapState& state, const Innovations& innovations, const TapUpdate& update);
+/// Takes a frame into one beam's filters.
+void update_beam(const TapState& state, const TapUpdate& update, std::size_t beam);
+
+/// Moves them on, and sets `variance` to that of each tap about `level`. `dynamics` is (K,).
+void predict_beam(const TapState& state, const TapDynamics* dynamics, std::size_t beam);
+
+/// Multiplies one user's powers in one beam by `factor`.
+void scale_powers(const TapState& state, std::size_t beam, std::size_t user, float factor);
 
 }  // namespace mmimo

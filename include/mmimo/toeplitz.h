@@ -11,5 +11,7 @@ namespace mmimo {
 void solve_toeplitz(std::size_t size, const std::complex<double>* column,
                     std::complex<double>* first, std::complex<double>* second,
                     std::complex<double>* inverse_column);
+void solve_toeplitz(std::size_t size, const std::complex<float>* column, std::complex<float>* first,
+                    std::complex<float>* second, std::complex<float>* inverse_column);
 
 }  // namespace mmimo

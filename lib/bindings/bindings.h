@@ -79,7 +79,7 @@ void bind_product(py::module_& module);
 void bind_streams(py::module_& module);
 void bind_transmit(py::module_& module);
 void bind_timing(py::module_& module);
-void bind_user_steps(py::module_& module);
+void bind_tap_tracker(py::module_& module);
 void bind_wideband(py::module_& module);
 
 }  // namespace mmimo::bindings

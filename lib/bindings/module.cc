@@ -31,6 +31,6 @@ PYBIND11_MODULE(_kernel, module) {
     bindings::bind_streams(module);
     bindings::bind_transmit(module);
     bindings::bind_timing(module);
-    bindings::bind_user_steps(module);
+    bindings::bind_tap_tracker(module);
     bindings::bind_wideband(module);
 }

@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 from mmimo.core import checks
 from mmimo.core.band import used_bins
 from mmimo.core.kernel import native
+from mmimo.core.memory import aligned_bytes
 from mmimo.frame import FrameFormat
-
-LINE_BYTES = 64
 
 
 class PortBuffers(NamedTuple):
@@ -35,9 +34,7 @@ def carriers_last(n_frames: int, n_carriers: int, rows: int, columns: int) -> np
 
     It starts on a cache line, so that a group of subcarriers takes two lines and not three.
     """
-    n_bytes = 8 * n_frames * n_carriers * rows * columns
-    memory = np.empty(n_bytes + LINE_BYTES, np.uint8)
-    values = memory[-memory.ctypes.data % LINE_BYTES :][:n_bytes].view(np.complex64)
+    values = aligned_bytes(8 * n_frames * n_carriers * rows * columns).view(np.complex64)
     return values.reshape(n_frames, rows, columns, n_carriers).transpose(0, 3, 1, 2)
 
 

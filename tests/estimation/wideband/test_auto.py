@@ -1,6 +1,8 @@
 """``auto`` under a wideband plan, on channels made without the product's simulator."""
 
+import copy
 import dataclasses
+import pickle
 
 import numpy as np
 import pytest
@@ -245,3 +247,22 @@ def test_equal_users_are_told_from_their_neighbours_tails_on_a_channel_without_m
     alone = 4 * 0.003 / 48  # four taps, each with the noise of 48 subcarriers' mean
     assert true < 2 * alone
     assert abs(db(reported / true)) < 2
+
+
+def test_a_copy_goes_on_as_the_original_does():
+    rng, plan, H = scene(n_frames=30, n_antennas=4)
+    Y, estimator = observe(rng, plan, H), make_estimator(plan, 4, "auto")
+    estimator.estimate(Y[:21])
+    twins = copy.deepcopy(estimator), pickle.loads(pickle.dumps(estimator))
+    wanted = make_estimator(plan, 4, "auto").estimate(Y).h[21:]
+    for each in (estimator, *twins):
+        assert np.array_equal(each.estimate(Y[21:]).h, wanted)
+
+
+def test_asking_for_predictions_changes_no_estimate():
+    rng, plan, H = scene(n_frames=30, n_antennas=4)
+    Y, estimator = observe(rng, plan, H), make_estimator(plan, 4, "auto")
+    wanted = make_estimator(plan, 4, "auto").estimate(Y).h
+    for pilots, h in zip(Y, wanted, strict=True):
+        assert np.array_equal(estimator.estimate(pilots[None]).h[0], h)
+        estimator.predict(0.5)

@@ -1,7 +1,5 @@
 """Delay, time and space together."""
 
-import math
-
 import numpy as np
 
 from mmimo.core import checks
@@ -45,23 +43,33 @@ class WidebandAutoEstimator(WidebandEstimator):
 
     def reset(self) -> None:
         self._tracker: TapTracker | None = None
+        self._spare: TapTracker | None = None
+        self._most_amplitude = self._fault_level
 
     def set_plan(self, plan: PilotPlan) -> None:
         super().set_plan(plan)
-        if self._tracker is not None and not self._tracker.take_plan(plan):
+        self._most_amplitude = self._fault_level
+        if self._tracker is None or not self._tracker.take_plan(plan):
             self.reset()
 
     def estimate_taps(self, Y: np.ndarray, frame_index: int) -> Taps:
-        usual, values = expected_amplitude(self.plan), Y.ravel(order="K")
-        amplitude = math.sqrt(np.vdot(values, values).real / (Y.shape[0] * Y.shape[1]))
-        if not 0 < amplitude < self._fault_level:
-            if self._tracker is None:
-                return TapTracker(self.plan, self.array_shape, usual).coast(frame_index)
-            return self._tracker.coast(frame_index)
-        if self._tracker is None or not _is_near(amplitude, self._tracker.amplitude):
+        tracker = self._tracker or self._spare_tracker()
+        amplitude = tracker.take_pilots(Y)
+        if not 0 < amplitude < self._most_amplitude:
+            return tracker.coast(frame_index)
+        if not _is_near(amplitude, tracker.amplitude):
+            usual = expected_amplitude(self.plan)
             unit = usual if _is_near(amplitude, usual) else amplitude
-            self._tracker = TapTracker(self.plan, self.array_shape, unit)
-        return self._tracker.follow(Y, frame_index)
+            tracker = TapTracker(self.plan, self.array_shape, unit)
+            tracker.take_pilots(Y)
+        self._tracker, self._spare = tracker, None
+        return tracker.follow(frame_index)
+
+    def _spare_tracker(self) -> TapTracker:
+        """One that has followed no frame yet. It serves until the first usable one."""
+        if self._spare is None:
+            self._spare = TapTracker(self.plan, self.array_shape, expected_amplitude(self.plan))
+        return self._spare
 
     def predict(self, frames_ahead: float) -> Estimate:
         """``h`` is (S, M, K) and ``error_var`` is (S, K).

@@ -4,6 +4,8 @@ The innovations of a frame are compared with their expected power. Where they ar
 is loosened step by step, and the frame is solved again each time.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mmimo.estimation.wideband.circles import Circles, Innovations
@@ -20,21 +22,32 @@ LEAST_NOISE_SHARE = 0.1
 MOST_ROUNDS = 5
 
 
+def user_limits(learner: Learner, innovations: Innovations) -> np.ndarray:
+    """The largest ``innovations.excess`` that is no change, (K,)."""
+    return np.where(learner.heard, USER_LIMIT + CHANCE / innovations.n_samples, np.inf)
+
+
 def solve_through_changes(
-    learner: Learner, circles: Circles, innovations: Innovations
-) -> np.ndarray:
-    """Leaves ``innovations`` solved for a model that fits. Returns the users it forgot."""
-    state, active = learner.state, learner.prior.any(axis=1)
-    forgotten = np.zeros_like(active)
-    innovations.solve(circles, state)
+    learner: Learner,
+    circles: Circles,
+    innovations: Innovations,
+    solve: Callable[[], tuple[float, float, float]],
+) -> np.ndarray | None:
+    """Leaves ``innovations`` solved for a model that fits. Returns any users that it forgot.
+
+    ``solve`` returns the largest excess over its ``user_limits``, and the totals of the noise sums.
+    """
+    worst, *noise = solve()
+    if worst <= 1 and _noise_fits(circles, *noise):
+        return None
+    forgotten, excess = np.zeros_like(learner.heard), innovations.excess
     for _ in range(MOST_ROUNDS):
-        excess, n_samples = innovations.excess, innovations.n_samples
-        changed = active & (excess > USER_LIMIT + CHANCE / n_samples)
+        changed = excess > user_limits(learner, innovations)
         if (news := changed & ~forgotten).any():
             forgotten |= news
             learner.forget(news)
             learner.restart(news & (_power_shares(learner) < ABSENT_SHARE))
-        elif (ratio := _noise_ratio(circles, innovations)) != 1:
+        elif not _noise_fits(circles, *noise) and (ratio := _noise_ratio(innovations)) != 1:
             learner.scale_noise(ratio)
         elif changed.any():
             learner.restart(
@@ -42,7 +55,7 @@ def solve_through_changes(
             )
         else:
             break
-        innovations.solve(circles, state)
+        _, *noise = solve()
     return forgotten
 
 
@@ -52,14 +65,15 @@ def _power_shares(learner: Learner) -> np.ndarray:
     return learned / np.maximum(learner.prior.sum(axis=1), 1e-30)
 
 
-def _noise_ratio(circles: Circles, innovations: Innovations) -> float:
-    """By how much the noise has changed; 1 if that is little, or cannot be told."""
-    found, expected = innovations.noise_sums.sum(axis=0, dtype=float) + 1e-30
+def _noise_fits(circles: Circles, found: float, expected: float) -> bool:
     n_beams, n_codes, _ = circles.received.shape
     limit = NOISE_LIMIT + CHANCE / expected
     measurable = expected > LEAST_NOISE_SHARE * n_beams * n_codes * circles.n_subcarriers
-    if found < limit * expected and (found > expected / limit or not measurable):
-        return 1.0
+    return found < limit * expected and (found > expected / limit or not measurable)
+
+
+def _noise_ratio(innovations: Innovations) -> float:
+    """By how much the noise has changed; 1 if that is little."""
     # A user changes only some taps, and the noise changes them all.
     typical = np.median(((innovations.values**2).sum(axis=0) / innovations.precision).mean(axis=0))
     ratio = max(float(typical), 1e-6)

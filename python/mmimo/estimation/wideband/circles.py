@@ -1,11 +1,9 @@
 """One frame's pilots in the delay domain, and what they add to a prior over the taps.
 
 Arrays of taps are (M beams, K users, W taps) in float32, and complex ones have a first axis for
-the real and the imaginary part. The kernel reads these objects' fields by name.
+the real and the imaginary part. The kernel finds these objects' fields by name and may keep their
+addresses, so change them only in place.
 """
-
-import itertools
-import math
 
 import numpy as np
 import scipy.fft
@@ -14,6 +12,7 @@ from mmimo.core.band import Band
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_FRAME_BYTES
+from mmimo.core.memory import planes
 from mmimo.estimation.wideband.beams import Beams
 
 # The widest SIMD vector holds so many taps.
@@ -24,8 +23,6 @@ LEAST_NOISE = 1e-16
 
 # At most so many neighbouring taps share their noise.
 CORRELATED_TAPS = 3
-CACHE_LINE, PAGE = 64, 4096
-_lines = itertools.count(step=5)
 
 TapShape = tuple[int, int, int]
 
@@ -41,24 +38,8 @@ def tap_shape(n_antennas: int, n_users: int, n_taps: int) -> TapShape:
     return shape
 
 
-def zeros(*shape: int) -> np.ndarray:
-    """Float32 on a cache line, which NumPy's own arrays are not. Write to them in place.
-
-    Each starts on another line of its page, as the kernel walks through twenty of them in step.
-    """
-    size, wanted = math.prod(shape), next(_lines) * CACHE_LINE % PAGE
-    memory = np.zeros(size + PAGE // 4, np.float32)
-    start = (wanted - memory.ctypes.data) % PAGE // 4
-    return memory[start : start + size].reshape(shape)
-
-
 class Circles:
     """The received pilots as one circle of taps for each beam and code.
-
-    Args:
-        Y: (S, M, N).
-        unit: the samples' amplitude that counts as 1, which keeps single precision in range.
-        beams: None leaves the antennas as they are.
 
     Attributes:
         received: (M, N, G).
@@ -66,30 +47,37 @@ class Circles:
         turns: the factor with which each user's mean taps arrive, (K,).
     """
 
-    def __init__(
-        self, band: Band, hop: int, Y: np.ndarray, unit: float, beams: Beams | None
-    ) -> None:
-        self.n_subcarriers, n_antennas, n_codes = Y.shape
-        self._grid, self._shifts = band.grid, band.shifts[hop]
-        self.codes, self.turns = band.codes[hop], np.ones(len(self._shifts), np.complex64)
+    def __init__(self, band: Band, n_antennas: int, n_codes: int) -> None:
+        n_users, self.n_subcarriers = band.codes.shape[1], band.n_subcarriers
+        self.received = np.empty((n_antennas, n_codes, band.grid), np.complex64)
+        self.codes, self.starts = np.zeros(n_users, np.int64), np.zeros(n_users, np.int64)
+        self.turns = np.ones(n_users, np.complex64)
+
+    def fill(self, Y: np.ndarray, unit: float, beams: Beams | None) -> float:
+        """Returns the energy of ``Y``, (S, M, N).
+
+        Args:
+            unit: the samples' amplitude that counts as 1, which keeps single precision in range.
+            beams: None leaves the antennas as they are.
+        """
+        n_antennas, n_codes, grid = self.received.shape
         if n_codes > 1:
             Y = scipy.fft.ifft(Y, norm="ortho")
-        self.received = np.empty((n_antennas, n_codes, band.grid), np.complex64)
-        native.fill_circles(Y, 1 / (unit * band.grid), self.received)
+        energy: float = native.fill_circles(Y, 1 / (unit * grid), self.received)
         if beams is not None:
             beams.from_antennas(self.received.reshape(1, n_antennas, -1))
+        return energy
 
-    def place(self, first_taps: np.ndarray) -> None:
-        """Says at which delay each user's taps begin, (K,)."""
-        self.starts = (self._shifts + first_taps) % self._grid
+    def place(self, band: Band, hop: int, first_taps: np.ndarray) -> None:
+        """``first_taps`` says at which delay each user's taps begin, (K,)."""
+        self.codes[:], self.starts[:] = band.codes[hop], (band.shifts[hop] + first_taps) % band.grid
 
 
 class Prior:
     """Independent taps of mean ``level`` and of ``variance``; ``noise`` is a tap's, (M,)."""
 
     def __init__(self, shape: TapShape) -> None:
-        self.level = zeros(2, *shape)
-        self.variance = zeros(*shape)
+        self.level, self.variance = planes(shape, 2, 1)
         self.noise = np.ones(shape[0], np.float32)
 
 
@@ -108,19 +96,14 @@ class Innovations:
     """
 
     def __init__(self, shape: TapShape) -> None:
-        self.values = zeros(2, *shape)
-        self.precision, self.total = zeros(*shape), zeros(*shape)
+        self.values, self.precision, self.total = planes(shape, 2, 1, 1)
         self.noise_sums = np.zeros((shape[0], 2), np.float32)
         self.watch = np.zeros(shape[1:], np.float32)
         self.user_sums = np.zeros(shape[:2], np.float32)
-
-    def solve(self, circles: Circles, prior: Prior) -> None:
-        """The joint LMMSE problem of all users, exactly, in each beam."""
-        native.innovate_taps(circles, prior, self)
-        self.excess = self.user_sums.sum(axis=0) / len(self.user_sums)
+        self.excess, self.n_samples = np.ones(shape[1]), np.ones(shape[1])
 
     def watch_for(self, profiles: np.ndarray) -> None:
         """Sets ``watch`` to ``profiles``, (K, at most W), whose rows sum to 1."""
         self.watch[:, : profiles.shape[1]] = profiles
         n_taps = 1 / (CORRELATED_TAPS * (profiles**2).sum(axis=1))
-        self.n_samples = len(self.user_sums) * np.maximum(n_taps, 1)
+        self.n_samples[:] = len(self.user_sums) * np.maximum(n_taps, 1)

@@ -1,5 +1,7 @@
 """The model behind the taps' filters: powers, speeds and noise, and when it is updated."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mmimo.estimation.wideband.circles import LEAST_NOISE, Circles, Innovations
@@ -28,23 +30,31 @@ class Learner:
 
     Attributes:
         prior: the tap powers that a user starts with, (K, W).
-        anchored: the users whose anchor is valid, (K,).
+        heard, anchored: the users that have a prior, and those whose anchor is valid; (K,).
+        coherence: the share of each user's amplitude that the filters carry to the next frame.
+        due: whether ``update`` should come before the next frame.
+        noise_sums: the innovations', summed since the last update.
     """
 
     def __init__(self, state: TapState, prior: np.ndarray) -> None:
-        self.state, self.prior, self.speeds = state, prior, Speeds(len(prior))
-        self.anchored = np.zeros(len(prior), bool)
+        self.state, self.speeds, self.coherence = state, Speeds(len(prior)), np.zeros(len(prior))
+        self.heard, self.anchored = np.zeros(len(prior), bool), np.zeros(len(prior), bool)
+        self.set_prior(prior)
         self._age = self._since_update = self._since_anchor = 0
         self._frames_summed, self._separable = 0.0, np.ones(len(prior))
-        self._noise_sums = np.zeros((len(state.noise), 2))
+        self.noise_sums = np.zeros((len(state.noise), 2))
         self.restart(~self.anchored)
+
+    def set_prior(self, prior: np.ndarray) -> None:
+        self.prior, self.heard[:] = prior, prior.any(axis=1)
 
     def forget(self, users: np.ndarray) -> None:
         """These users' channels have jumped. Their powers are kept."""
         self.state.forget(users, FIRST_STEADY)
         self.speeds.forget(users)
         self.anchored &= ~users
-        self._age = 0
+        self.coherence[:] = self.speeds.coherence * self._separable
+        self._age, self.due = 0, self._since_update > 0
 
     def restart(self, users: np.ndarray, factors: np.ndarray | float = 1.0) -> None:
         """Nothing is known of these users but their prior, times their ``factors``."""
@@ -54,17 +64,23 @@ class Learner:
 
     def scale_noise(self, factors: np.ndarray | float) -> None:
         self.state.noise[:] = np.maximum(self.state.noise * factors, LEAST_NOISE)
-        self._noise_sums[:] = 0
+        self.noise_sums[:] = 0
 
-    def fit_first_frame(self, plan: PilotPlan, circles: Circles, innovations: Innovations) -> None:
-        """Learns powers from the frame that ``innovations`` holds, and solves it again."""
+    def fit_first_frame(
+        self,
+        plan: PilotPlan,
+        circles: Circles,
+        innovations: Innovations,
+        solve: Callable[[], object],
+    ) -> None:
+        """Learns powers from the frame that ``innovations`` holds, and has it solved again."""
         state, users = self.state, np.ones(len(self.prior), bool)
         for _ in range(FIRST_STEPS):
             state.energy[:] = (innovations.values**2).sum(axis=0) * state.power**2
             state.evidence[:] = innovations.precision * state.power
             state.power[:] = self._powers(plan, circles, np.ones(len(users)), 1)
             state.forget(users, FIRST_STEADY)
-            innovations.solve(circles, state)
+            solve()
         state.energy[:] = state.evidence[:] = 0
 
     def _powers(
@@ -73,32 +89,19 @@ class Learner:
         power = learned_powers(self.state, self.prior, looks, n_frames)
         return split_by_prior(power, self.prior, circles) if is_crowded(plan) else power
 
-    def step(self, frames: int) -> bool:
-        """Counts so many frames on. Returns whether this one becomes the anchor."""
-        self._since_anchor += frames
-        return (
-            self._since_anchor >= min(max(ANCHOR_SHARE * self._age, 2), MOST_LAGS) or not self._age
-        )
-
-    def add(self, innovations: Innovations, changes: np.ndarray, new_anchor: bool) -> None:
-        """Takes a frame's sums. ``changes`` is as ``Speeds.add`` takes it."""
-        if self._since_anchor <= MOST_LAGS:
-            self.speeds.add(self._since_anchor, self.anchored, changes)
-        if new_anchor:
-            self._since_anchor, self.anchored = 0, self.prior.any(axis=1)
-        self._noise_sums += innovations.noise_sums
-        self._age += 1
+    def count_frame(self, gap: int) -> tuple[int, bool]:
+        """``gap`` frames after the last. Returns its lag, and whether it becomes the anchor."""
+        age, lag = self._age, self._since_anchor + gap
+        new_anchor = lag >= min(max(ANCHOR_SHARE * age, 2), MOST_LAGS) or not age
+        self._age, self._since_anchor = age + 1, 0 if new_anchor else lag
         self._since_update += 1
         self._frames_summed += 1
+        self.due = self._since_update >= min(int(INTERVAL_SHARE * self._age), LONGEST_INTERVAL)
+        return lag, new_anchor
 
     @property
-    def coherence(self) -> np.ndarray:
-        """The share of each user's amplitude that the filters carry to the next frame, (K,)."""
-        return self.speeds.coherence * self._separable
-
-    @property
-    def due(self) -> bool:
-        return self._since_update >= max(min(int(INTERVAL_SHARE * self._age), LONGEST_INTERVAL), 1)
+    def is_settled(self) -> bool:
+        return INTERVAL_SHARE * self._age >= LONGEST_INTERVAL
 
     def update(self, plan: PilotPlan, circles: Circles) -> None:
         """``circles`` is the last frame's."""
@@ -107,15 +110,14 @@ class Learner:
         looks = speeds.independent_looks(self._frames_summed)
         power = self._powers(plan, circles, looks, self._frames_summed)
         self._separable[:] = 1
-        steady = speeds.steady.astype(np.float32)[:, None]
+        own = None
         if not plan.hopping:
             own = own_shares(power, circles) ** 2 * (not is_crowded(plan))
-            steady = steady * np.maximum(own, LEAST_STEADY)
-            self._separable = (own * power).sum(axis=(0, 2)) / (power.sum(axis=(0, 2)) + TINY)
-        state.set_model(power, steady)
-        state.energy *= POWERS_KEPT
-        state.evidence *= POWERS_KEPT
+            self._separable = np.einsum("mkd,mkd->k", own, power) / (power.sum(axis=(0, 2)) + TINY)
+            np.maximum(own, LEAST_STEADY, out=own)
+        state.set_model(power, speeds.steady, own, POWERS_KEPT)
+        self.coherence[:] = speeds.coherence * self._separable
         self._frames_summed *= POWERS_KEPT
-        found, expected = self._noise_sums.T + NOISE_TRUST
+        found, expected = self.noise_sums.T + NOISE_TRUST
         self.scale_noise(found / expected)
-        self._since_update = 0
+        self._since_update, self.due = 0, False

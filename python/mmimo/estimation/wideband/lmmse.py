@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.wideband.circles import LEAST_NOISE, Circles, Innovations, Prior, tap_shape
 from mmimo.estimation.wideband.estimator import Taps, WidebandEstimator, expected_amplitude
 from mmimo.plan import PilotPlan
@@ -19,20 +20,18 @@ class WidebandLmmseEstimator(WidebandEstimator):
         profiles, self._unit = self.band.profiles, expected_amplitude(plan)
         shape = tap_shape(self.n_antennas, *profiles.shape)
         self._prior, self._innovations = Prior(shape), Innovations(shape)
+        self._circles = Circles(self.band, self.n_antennas, plan.n_pilots)
         energies = plan.gains * plan.powers * plan.active / self._unit**2
         self._prior.variance[..., : profiles.shape[1]] = profiles * energies[:, None]
         self._prior.noise[:] = max(plan.noise_var / (self._unit**2 * self.band.grid), LEAST_NOISE)
         self._first = np.full(plan.n_users, self.band.first_tap)
 
     def estimate_taps(self, Y: np.ndarray, frame_index: int) -> Taps:
-        with np.errstate(invalid="ignore", over="ignore"):
-            circles = Circles(self.band, frame_index % self.plan.period, Y, self._unit, None)
-            circles.place(self._first)
-            self._innovations.solve(circles, self._prior)
-            n_antennas, n_users, n_taps = self._prior.variance.shape
-            taps = np.empty((n_users, n_antennas, n_taps), np.complex64)
-            taps.real, taps.imag = self._innovations.values.swapaxes(1, 2)
-            gains = self._prior.variance[0] * self._unwinding(frame_index, self._unit)[:, None]
-            taps *= gains.astype(np.complex64)[:, None]
+        circles, (n_antennas, n_users, n_taps) = self._circles, self._prior.variance.shape
+        circles.fill(Y, self._unit, None)
+        circles.place(self.band, frame_index % self.plan.period, self._first)
+        taps = np.empty((n_users, n_antennas, n_taps), np.complex64)
+        factors = self._unwinding(frame_index, self._unit).astype(np.complex64)
+        native.innovate_taps(circles, self._prior, self._innovations, factors, taps)
         errors = self.plan.subcarrier_nmse(frame_index) * self.plan.gains.astype(np.float32)
         return Taps(taps, self._first, errors)

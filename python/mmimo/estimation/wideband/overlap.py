@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.wideband.circles import Circles
 from mmimo.estimation.wideband.state import TINY
 from mmimo.plan import PilotPlan
@@ -23,7 +24,7 @@ def is_crowded(plan: PilotPlan) -> bool:
 
 def own_shares(power: np.ndarray, circles: Circles) -> np.ndarray:
     """Each tap's share of the power of all taps that lie at its place, (M, K, W)."""
-    return power / (_sums_by_place(power, circles) + TINY)
+    return power / (native.sums_by_place(power, circles) + TINY)
 
 
 def split_by_prior(power: np.ndarray, prior: np.ndarray, circles: Circles) -> np.ndarray:
@@ -32,18 +33,10 @@ def split_by_prior(power: np.ndarray, prior: np.ndarray, circles: Circles) -> np
     Each user's prior is scaled by its gain's share of the whole over what it then gets. Scaling
     until the two are equal would chase the fading.
     """
-    sums = _sums_by_place(power, circles)
+    sums = native.sums_by_place(power, circles)
     mean_sums, scales = sums.mean(axis=0), np.ones((1, len(prior), 1), np.float32)
     wanted = prior.sum(axis=1) * power.sum() / (len(power) * prior.sum() + TINY)
     for _ in range(FITTING_STEPS):
         dealt = (own_shares(scales * prior, circles)[0] * mean_sums).sum(axis=1)
         scales = np.sqrt(scales * ((wanted + TINY) / (dealt + TINY))[:, None])
     return own_shares(scales * prior, circles) * sums
-
-
-def _sums_by_place(power: np.ndarray, circles: Circles) -> np.ndarray:
-    n_codes, grid = circles.received.shape[1:]
-    places = (circles.starts[:, None] + np.arange(power.shape[2])) % grid
-    places += grid * circles.codes[:, None]
-    sums = np.array([np.bincount(places.ravel(), row.ravel(), n_codes * grid) for row in power])
-    return np.ascontiguousarray(sums.astype(np.float32)[:, places])

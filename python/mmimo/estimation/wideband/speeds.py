@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.model import correlation, reflections, state_transition
 
 MOST_LAGS = 32
@@ -33,41 +34,35 @@ def _candidates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class Speeds:
-    """Each user's process: its ``steady`` share of the power, (K,), and ``log_poles``, (K, 2)."""
+    """Each user's process: its ``steady`` share of the power, (K,), and ``log_poles``, (K, 2).
+
+    Attributes:
+        sums: what the kernel adds up at each lag after an anchor, (4, K, lags): the squared change
+            less noise, that noise, the power, and the frames.
+        next_frame: ``dynamics`` for one frame.
+    """
 
     def __init__(self, n_users: int) -> None:
         self.steady, self.log_poles = np.empty(n_users), np.empty((n_users, 2), complex)
-        self._changes, self._noises, self._powers, self._counts = np.empty((4, n_users, MOST_LAGS))
+        self.sums = np.empty((4, n_users, MOST_LAGS))
         self.forget(np.ones(n_users, bool))
 
     def forget(self, users: np.ndarray) -> None:
         self.steady[users], self.log_poles[users] = FIRST_STEADY, _resonance(FIRST_SPEED, 0.7)
-        for sums in (self._changes, self._noises, self._powers, self._counts):
-            sums[users] = 0
+        self.sums[:, users] = 0
         self.next_frame = self.dynamics(1)
-
-    def add(self, lag: int, users: np.ndarray, sums: np.ndarray) -> None:
-        """``sums`` is (K, 3), as ``update_taps`` gives them, ``lag`` frames after the anchor."""
-        changes, noises, powers = sums[users].T
-        self._changes[users, lag - 1] += changes
-        self._noises[users, lag - 1] += noises
-        self._powers[users, lag - 1] += powers
-        self._counts[users, lag - 1] += 1
 
     def fit(self, kept: float) -> None:
         """Takes the candidate nearest to the changes, in relative terms. Then the sums fade."""
         steady, log_poles, expected = _candidates()
-        powers = np.maximum(self._powers, 0.01 * self._noises + 1e-30)
-        changes, doubts = np.clip(self._changes / powers, 0, 1), NOISE_DOUBT * self._noises / powers
-        weights = np.minimum(self._counts, 1) / np.arange(1, MOST_LAGS + 1)
-        for user in np.flatnonzero(weights.any(axis=1)):
-            lags = np.flatnonzero(weights[user])
-            seen, doubt = changes[user, lags], doubts[user, lags] + 1e-7
-            misses = np.log((expected[:, lags] + doubt) / (seen + doubt)) ** 2
-            best = np.argmin(misses @ weights[user, lags])
-            self.steady[user], self.log_poles[user] = steady[best], log_poles[best]
-        for sums in (self._changes, self._noises, self._powers, self._counts):
-            sums *= kept
+        changes, noises, powers, counts = self.sums
+        powers = np.maximum(powers, 0.01 * noises + 1e-30)
+        seen, doubts = np.clip(changes / powers, 0, 1), NOISE_DOUBT * noises / powers + 1e-7
+        weights = np.minimum(counts, 1) / np.arange(1, MOST_LAGS + 1)
+        known = weights.any(axis=1)
+        best = native.nearest_rows(expected, seen, doubts, weights)[known]
+        self.steady[known], self.log_poles[known] = steady[best], log_poles[best]
+        self.sums *= kept
         self.next_frame = self.dynamics(1)
 
     @property

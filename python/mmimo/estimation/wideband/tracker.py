@@ -1,5 +1,8 @@
 """One frame after another: predict the taps, align them, solve, update, and now and then learn."""
 
+import math
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from mmimo.core.band import Band
@@ -8,7 +11,7 @@ from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.model import state_predictor
 from mmimo.estimation.wideband.alignment import Alignment
 from mmimo.estimation.wideband.beams import Beams
-from mmimo.estimation.wideband.changes import ABSENT_SHARE, solve_through_changes
+from mmimo.estimation.wideband.changes import ABSENT_SHARE, solve_through_changes, user_limits
 from mmimo.estimation.wideband.circles import Circles, Innovations, tap_shape
 from mmimo.estimation.wideband.edges import Edges
 from mmimo.estimation.wideband.estimator import Taps, expected_amplitude
@@ -25,6 +28,8 @@ DOUBT = 0.003
 MOST_OUTSIDE = 0.03
 # After a longer gap, in frames, nothing of the channel is left.
 LONGEST_GAP = 1 << 20
+# Once the model has settled, the errors at the edges are renewed at one update in so many.
+UPDATES_PER_EDGES = 4
 
 
 def _any_channel(band: Band) -> tuple[int, np.ndarray]:
@@ -41,8 +46,27 @@ def window_of(band: Band) -> range:
     return range(begin, min(end, begin + band.grid))
 
 
+class Hops(NamedTuple):
+    """The plan's P hops, as the kernel's ``TapHops`` has them. Each field is (P, K)."""
+
+    codes: np.ndarray
+    shifts: np.ndarray
+    sent: np.ndarray
+    to_channel: np.ndarray
+
+    @classmethod
+    def of(cls, plan: PilotPlan, unit: float) -> "Hops":
+        assert plan.band is not None
+        sent = np.ascontiguousarray(np.sqrt(plan.powers) * plan.rotations.conj())
+        to_channel = (plan.active * unit / sent).astype(np.complex64)
+        return cls(plan.band.codes.copy(), plan.band.shifts.copy(), sent, to_channel)
+
+
 class TapTracker:
     """The state of ``auto`` from one reset to the next.
+
+    Give each frame to ``take_pilots``, and then ``follow`` it or ``coast``. The work of a usual
+    frame is all the kernel's, which finds its arrays in the public attributes; see tap_tracker.h.
 
     Args:
         unit: the received amplitude, which stands for the plan's ``expected_amplitude``.
@@ -53,15 +77,36 @@ class TapTracker:
         self._plan, self._band, self._beams, self._unit = plan, plan.band, Beams(array_shape), unit
         self._window, self._planned_amplitude = window_of(plan.band), expected_amplitude(plan)
         shape = tap_shape(array_shape[0] * array_shape[1], plan.n_users, len(self._window))
-        self._state, self._innovations = TapState(shape), Innovations(shape)
-        self._learner = Learner(self._state, self._take_profiles())
-        self._edges = Edges(plan.band.n_subcarriers, plan.n_users)
-        self._learner.scale_noise(plan.noise_var / (self._planned_amplitude**2 * plan.band.grid))
-        self._alignment = Alignment(plan.band, plan.n_users, self._window.start)
-        self._values = np.zeros((plan.n_users, shape[0], shape[2]), np.complex64)
-        self._last: tuple[int, Circles, Taps] | None = None
-        self._sent = np.ones(plan.n_users, complex)  # the pilots' factors in the last frame
-        self.amplitude = unit
+        self.state, self.innovations = TapState(shape), Innovations(shape)
+        self.circles = Circles(plan.band, shape[0], plan.n_pilots)
+        self.learner = Learner(self.state, self._take_profiles())
+        self.edges = Edges(plan.band.n_subcarriers, plan.n_users)
+        self.learner.scale_noise(plan.noise_var / (self._planned_amplitude**2 * plan.band.grid))
+        self.alignment = Alignment(plan.n_users, self._window.start)
+        self.taps = np.zeros((plan.n_users, shape[0], shape[2]), np.complex64)
+        self.sent = np.ones(plan.n_users, complex)  # the pilots' factors in the last frame
+        self._last: tuple[int, Taps] | None = None
+        self._n_updates, self.amplitude = 0, unit
+        self._bind()
+
+    def _bind(self) -> None:
+        """Gives the kernel the plan and the arrays."""
+        plan, band = self._plan, self._band
+        self.hops, self.limits = (
+            Hops.of(plan, self._unit),
+            user_limits(self.learner, self.innovations),
+        )
+        self.edges.idle[:] = plan.gains * ~plan.active
+        self._aligns = not is_crowded(plan)  # or a user would be matched to its neighbours
+        self._kernel = native.TapTracker(self, leakage_reach(band.grid, band.n_subcarriers))
+
+    def __getstate__(self) -> dict[str, Any]:
+        self._kernel.catch_up()
+        return {name: value for name, value in vars(self).items() if name != "_kernel"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._bind()
 
     def _take_profiles(self) -> np.ndarray:
         """Sets where changes are watched for, and returns the prior powers, (K, W)."""
@@ -72,9 +117,9 @@ class TapTracker:
             (first, DOUBT * broad),
         ):
             circle[:, (start + np.arange(powers.shape[1])) % band.grid] += powers
-        self._innovations.watch_for(circle[:, np.mod(self._window, band.grid)])
+        self.innovations.watch_for(circle[:, np.mod(self._window, band.grid)])
         energies = plan.gains * plan.powers * plan.active / self._planned_amplitude**2
-        return (self._innovations.watch * energies[:, None]).astype(np.float32)
+        return (self.innovations.watch * energies[:, None]).astype(np.float32)
 
     def take_plan(self, plan: PilotPlan) -> bool:
         """Keeps what is known of the channels. False if the plan's taps lie elsewhere."""
@@ -83,74 +128,75 @@ class TapTracker:
         inside = np.isin(band.first_tap + np.arange(band.profiles.shape[1]), self._window)
         if band.grid != self._band.grid or (band.profiles @ ~inside).max() > MOST_OUTSIDE:
             return False
+        self._kernel.catch_up()
         self._plan, self._band = plan, band
-        self._state.scale(plan.powers != old.powers, plan.powers / old.powers)
-        self._learner.prior = self._take_profiles()
+        self.state.scale(plan.powers != old.powers, plan.powers / old.powers)
+        self.learner.set_prior(self._take_profiles())
         if (switched := plan.active != old.active).any():
-            self._learner.restart(switched)
-            self._alignment.restart(switched)
+            self.learner.restart(switched)
+            self.alignment.restart(switched)
             self.amplitude = self._unit * expected_amplitude(plan) / self._planned_amplitude
+        self._bind()
         return True
 
-    def follow(self, Y: np.ndarray, frame_index: int) -> Taps:
-        plan, state, learner = self._plan, self._state, self._learner
-        circles = Circles(self._band, frame_index % plan.period, Y, self._unit, self._beams)
-        sent = np.sqrt(plan.powers) * plan.rotations[frame_index % plan.period].conj()
-        gap = self._advance_to(frame_index)
-        if gap and not is_crowded(plan):  # or a user would be matched to its neighbours
-            self._alignment.align(state, circles, sent / self._sent, learner.coherence, gap)
-        circles.place(self._alignment.first_taps)
-        self._alignment.forget(solve_through_changes(learner, circles, self._innovations))
-        if self._last is None:
-            learner.fit_first_frame(plan, circles, self._innovations)
-            self._edges.update(self._band, state, circles)
-            self._take_stock()
+    def take_pilots(self, Y: np.ndarray) -> float:
+        """``Y`` is (S, M, N). Returns the root of its mean energy on a subcarrier and antenna."""
+        return math.sqrt(self.circles.fill(Y, self._unit, self._beams) / (Y.shape[0] * Y.shape[1]))
 
-        self._sent, new_anchor = sent, learner.step(gap)
-        sums = native.update_taps(
-            state, circles, self._innovations, self._to_channel(), new_anchor, self._values
-        ).sum(axis=0, dtype=float)
-        learner.add(self._innovations, sums[:, 1:], new_anchor)
-        # Where the innovations are larger than chance explains, so is the error.
-        excess, n_samples = self._innovations.excess, self._innovations.n_samples
-        errors = sums[:, 0] / len(state.noise) * np.maximum(excess - 2 / np.sqrt(n_samples), 1)
-        taps = self._as_taps(self._values, errors)
-        self._last = frame_index, circles, taps
+    def follow(self, frame_index: int) -> Taps:
+        kernel, learner, speeds = self._kernel, self.learner, self.learner.speeds
+        gap = 0 if self._last is None else self._prepare(frame_index - self._last[0])
+        dynamics = speeds.next_frame if gap < 2 else speeds.dynamics(gap)
+        hop = frame_index % len(self.hops.codes)
+        kernel.advance(hop, gap, dynamics, self._aligns)
+        forgotten = solve_through_changes(learner, self.circles, self.innovations, kernel.solve)
+        if forgotten is not None:
+            self.alignment.forget(forgotten)
+        if self._last is None:
+            learner.fit_first_frame(self._plan, self.circles, self.innovations, kernel.solve)
+            self.edges.update(self._band, self.state, self.circles)
+            if self._take_stock():
+                kernel.advance(hop, 0, dynamics, False)
+                kernel.solve()
+        error_var = kernel.conclude(*learner.count_frame(gap))
+        self._beams.to_antennas(self.taps)
+        taps = Taps(self.taps, self.alignment.first_taps, error_var)
+        self._last = frame_index, taps
         return taps
 
-    def _advance_to(self, frame_index: int) -> int:
-        """Learns if that is due, and predicts. Returns the frames passed; 0 if nothing is kept."""
-        if self._last is None:
-            return 0
-        learner, (last_index, circles, _) = self._learner, self._last
+    def _prepare(self, gap: int) -> int:
+        """Learns if that is due. Returns ``gap``, the frames passed, or 0 if nothing is kept."""
+        learner = self.learner
         if learner.due:
-            learner.update(self._plan, circles)
-            self._edges.update(self._band, self._state, circles)
+            self._kernel.catch_up()
+            learner.update(self._plan, self.circles)
+            self._n_updates += 1
+            if not (learner.is_settled and self._n_updates % UPDATES_PER_EDGES):
+                self.edges.update(self._band, self.state, self.circles)
             self._take_stock()
-        gap = frame_index - last_index
-        if not 0 < gap <= LONGEST_GAP:
-            learner.forget(np.ones(self._plan.n_users, bool))
-            return 0
-        speeds = learner.speeds
-        native.predict_taps(self._state, speeds.next_frame if gap == 1 else speeds.dynamics(gap))
-        return gap
+        if 0 < gap <= LONGEST_GAP:
+            return gap
+        self._kernel.catch_up()
+        learner.forget(np.ones(self._plan.n_users, bool))
+        return 0
 
-    def _take_stock(self) -> None:
-        """Notes the received amplitude, and moves the windows of users that near their ends."""
-        state, band = self._state, self._band
+    def _take_stock(self) -> bool:
+        """Notes the received amplitude. Moves the windows of users that near their ends, if any."""
+        state, band = self.state, self._band
         totals = np.cumsum(state.power.mean(axis=0), axis=1)
         noise = state.noise.mean() * band.grid * self._plan.n_pilots
         self.amplitude = self._unit * float(np.sqrt(totals[:, -1].sum() + noise))
         squares = np.einsum("mkd,mkd->k", state.power, state.power) + TINY
-        self._alignment.diversities = (totals[:, -1] * len(state.noise)) ** 2 / squares
-        present = totals[:, -1] > ABSENT_SHARE * self._learner.prior.sum(axis=1)
+        self.alignment.set_diversities((totals[:, -1] * len(state.noise)) ** 2 / squares)
+        present = totals[:, -1] > ABSENT_SHARE * self.learner.prior.sum(axis=1)
         middles, n_taps = np.argmax(totals > totals[:, -1:] / 2, axis=1), len(self._window)
         margin = min(leakage_reach(band.grid, band.n_subcarriers), n_taps // 4)
         astray = (middles < margin // 2) | (middles >= n_taps - margin // 2)
         for user in np.flatnonzero(present & astray):
             taps = int(middles[user] - np.clip(middles[user], margin, n_taps - margin))
             state.slide(user, taps)
-            self._alignment.slide(user, taps)
+            self.alignment.first_taps[user] += taps
+        return bool((present & astray).any())
 
     def coast(self, frame_index: int) -> Taps:
         """The prediction for a frame whose samples are of no use. It then counts as lost."""
@@ -158,41 +204,30 @@ class TapTracker:
         return self.predict(gap if 0 < gap < LONGEST_GAP else LONGEST_GAP)
 
     def predict(self, frames_ahead: float) -> Taps:
-        state, speeds = self._state, self._learner.speeds
+        self._kernel.catch_up()
+        state, speeds = self.state, self.learner.speeds
         weights = state_predictor(speeds.log_poles, frames_ahead)
-        turns = np.exp(1j * self._alignment.rotation * frames_ahead)
+        turns = np.exp(1j * self.alignment.rotation * frames_ahead)
         fresh = 1 - speeds.steady * (weights**2).sum(axis=1)
         by_level, by_slope = weights.T[..., None].astype(np.float32)
         variance = by_level**2 * state.level_var + by_slope**2 * state.slope_var
         variance += 2 * by_level * by_slope * state.cross_var
-        held = self._last[2] if self._last is not None and frames_ahead < 1 else None
+        held = self._last[1] if self._last is not None and frames_ahead < 1 else None
         if held is not None:
             by_level, variance = by_level - 1, variance - state.level_var
             fresh -= 1 - speeds.steady
         errors = (variance * state.steady_power).sum(axis=2).mean(axis=0)
         powers = state.power.sum(axis=2).mean(axis=0)
         errors = np.maximum(errors + fresh * powers, 0)
-        values = np.empty_like(self._values)
+        values = np.empty_like(self.taps)
         values.real, values.imag = (by_level * state.level + by_slope * state.slope).swapaxes(1, 2)
-        values *= self._to_channel()[:, None, None]
-        taps = self._as_taps(values, errors, at_most=powers)
-        values, error_var = taps.values, taps.error_var
+        to_channel = self._plan.active * self._unit / self.sent
+        values *= to_channel.astype(np.complex64)[:, None, None]
+        self._beams.to_antennas(values)
+        scale = abs(to_channel) ** 2
+        most = (powers * scale + self.edges.idle).astype(np.float32)
+        error_var = np.minimum(self.edges.spread(errors, scale), most)
         if held is not None:
             values, error_var = values + held.values, error_var + held.error_var
-        return Taps(values * turns.astype(np.complex64)[:, None, None], taps.first, error_var)
-
-    def _to_channel(self) -> np.ndarray:
-        """The factors from taps as they were last received to the channel's, (K,)."""
-        return (self._plan.active * self._unit / self._sent).astype(np.complex64)
-
-    def _as_taps(
-        self, beams: np.ndarray, errors: np.ndarray, at_most: np.ndarray | None = None
-    ) -> Taps:
-        """``beams`` is (K, M, W), and is overwritten. ``errors`` is (K,), as received."""
-        scale = (self._unit / abs(self._sent)) ** 2
-        error_var = self._edges.spread(errors, scale)
-        if at_most is not None:
-            error_var = np.minimum(error_var, (at_most * scale).astype(np.float32))
-        error_var[:, ~self._plan.active] = self._plan.gains[~self._plan.active]
-        self._beams.to_antennas(beams)
-        return Taps(beams, self._alignment.first_taps, error_var)
+        values *= turns.astype(np.complex64)[:, None, None]
+        return Taps(values, self.alignment.first_taps, error_var)
