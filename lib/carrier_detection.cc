@@ -11,7 +11,7 @@ GroupSums match_group(const CarrierLink& link, const CarrierArray<const Sample>&
     thread_local AlignedVector<Lanes> scratch[4];
     const LaneMatrix h = lane_matrix(link.n_antennas, link.n_users, scratch[0]);
     const LaneMatrix y = lane_matrix(link.n_antennas, data.columns, scratch[1]);
-    const GroupSums sums{lane_matrix(link.n_users, link.n_users, scratch[2]).transposed(),
+    const GroupSums sums{h, lane_matrix(link.n_users, link.n_users, scratch[2]).transposed(),
                          lane_matrix(data.columns, link.n_users, scratch[3]).transposed()};
     link.load(frame, group, h);
     upper_gram(h, sums.gram, upcoming(data, frame, group));
@@ -40,13 +40,17 @@ void equalize_group(const CarrierDetector& how, const LaneMatrix& gram, const La
 }
 
 void detect_carriers(const CarrierLink& link, const CarrierArray<const Sample>& data,
-                     const CarrierDetector& how, const CarrierSymbols& out) {
+                     const CarrierDetector& how, const CarrierSymbols& out,
+                     const GroupWatcher& watcher) {
     const size_t cost =
         (link.n_antennas + link.n_users) * link.n_users * (link.n_users + data.columns);
     for_each_group(link.n_frames, link.n_carriers, cost, [&](size_t frame, size_t group) {
         const GroupSums sums =
             match_group(link, data, frame, group, upcoming(out.symbols, frame, group));
         equalize_group(how, sums.gram, sums.matched, frame, group, out);
+        if (watcher) {
+            watcher(frame, group, sums.channel);
+        }
     });
 }
 

@@ -3,6 +3,7 @@
 #include <cstring>
 #include <vector>
 
+#include "mmimo/coming.h"
 #include "mmimo/fft.h"
 #include "mmimo/workers.h"
 
@@ -65,6 +66,15 @@ void Interpolate(ConstSampleMatrix points, const float* weights, const Lanes& ra
     Rows<1>(points, weights, ramp, out, Rows<4>(points, weights, ramp, out, 0));
 }
 
+void Taper(const Sample* taps, const float* __restrict taper, size_t count, Sample* out) {
+    const auto* __restrict from = reinterpret_cast<const float*>(taps);
+    auto* __restrict to = reinterpret_cast<float*>(out);
+    for (size_t n = 0; n < count; ++n) {
+        to[2 * n] = from[2 * n] * taper[n];
+        to[2 * n + 1] = from[2 * n + 1] * taper[n];
+    }
+}
+
 }  // namespace
 }  // namespace mmimo::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -75,12 +85,19 @@ namespace mmimo {
 using std::size_t;
 
 HWY_EXPORT(Interpolate);
+HWY_EXPORT(Taper);
 
 namespace {
 
-/// exp(-2 pi i bin centre / G), which moves a user's spectrum from about its centre to delay 0.
-Sample ramp_of(const CoarseChannel& from, size_t user, size_t carrier) {
-    return from.roots[static_cast<size_t>(from.bins[carrier] * from.centres[user]) % from.grid];
+/// The delay that a user's spectrum is taken about, from 0 to G.
+size_t centre_of(const CoarseChannel& from, size_t user) {
+    const auto grid = static_cast<std::int64_t>(from.grid);
+    return (static_cast<size_t>(from.first[user] % grid + grid) + from.width / 2) % from.grid;
+}
+
+/// exp(-2 pi i bin centre / G), which moves a spectrum from about its centre to delay 0.
+Sample ramp_of(const CoarseChannel& from, size_t centre, size_t carrier) {
+    return from.roots[static_cast<size_t>(from.bins[carrier]) * centre % from.grid];
 }
 
 /// How one subcarrier follows from a spectrum.
@@ -121,23 +138,26 @@ private:
 
 }  // namespace
 
-void coarse_spectra(ConstSampleMatrix taps, const float* taper, size_t size, SampleMatrix spectra) {
+void coarse_spectra(const Stencil& stencil, const Sample* taps, size_t count, Sample* spectra) {
+    const size_t size = stencil.size, width = stencil.width, early = width / 2;
     const Fft<float> fft(size, FftDirection::kForward);
-    const size_t early = taps.columns / 2;
-    parallel_ranges(taps.rows, items_for(kFftCost * size), [&](size_t begin, size_t end) {
+    const auto taper = HWY_DYNAMIC_DISPATCH(Taper);
+    parallel_ranges(count, items_for(kFftCost * size), [&](size_t row, size_t end) {
         thread_local AlignedVector<Sample> scratch;
         Sample* padded = room_for(size, scratch);
         std::fill_n(padded, size, Sample());
-        for (size_t row = begin; row < end; ++row) {
-            for (size_t n = 0; n < early; ++n) {
-                padded[size - early + n] = taps.row(row)[n] * taper[n];
+        for (; row < end; ++row) {
+            const Sample* own = taps + row * width;
+            Sample* spectrum = spectra + row * stencil.length;
+            if (row + 1 < count) {
+                Coming{reinterpret_cast<const char*>(spectrum + stencil.length),
+                       stencil.length * sizeof(Sample) / kAlignment}
+                    .fetch(kLinesInFlight);
             }
-            for (size_t n = early; n < taps.columns; ++n) {
-                padded[n - early] = taps.row(row)[n] * taper[n];
-            }
-            Sample* spectrum = spectra.row(row);
+            taper(own, stencil.taper, early, padded + size - early);
+            taper(own + early, stencil.taper + early, width - early, padded);
             fft(padded, spectrum);
-            for (size_t n = size; n < spectra.columns; ++n) {
+            for (size_t n = size; n < stencil.length; ++n) {
                 spectrum[n] = spectrum[n - size];
             }
         }
@@ -148,9 +168,10 @@ void load_group(const CoarseChannel& from, size_t frame, size_t group, const Lan
     const float* weights = from.weights + group * from.span * kGroup;
     for (size_t k = 0; k < from.n_users; ++k) {
         const size_t user = frame * from.n_users + k;
+        const size_t centre = centre_of(from, user);
         Lanes ramp;
         for (size_t lane = 0; lane < kGroup; ++lane) {
-            const Sample root = ramp_of(from, user, group * kGroup + lane);
+            const Sample root = ramp_of(from, centre, group * kGroup + lane);
             ramp.real[lane] = root.real();
             ramp.imaginary[lane] = root.imag();
         }
@@ -171,7 +192,8 @@ void pick_carriers(const CoarseChannel& from, MatrixView<const std::int64_t> car
         for (size_t c = 0; c < count; ++c) {
             kernels.emplace_back(from, carriers.row(frame)[c]);
             for (size_t k = 0; k < n_users; ++k) {
-                ramps.push_back(ramp_of(from, frame * n_users + k, carriers.row(frame)[c]));
+                ramps.push_back(
+                    ramp_of(from, centre_of(from, frame * n_users + k), carriers.row(frame)[c]));
             }
         }
         const size_t user_stride = from.n_antennas * from.length;

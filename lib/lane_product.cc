@@ -118,6 +118,40 @@ void MultiplyAdjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix&
     }
 }
 
+/// The rows of `a` go through the SIMD lanes, a group of them at a time.
+void MultiplyLane(const LaneMatrix a, size_t lane, ConstSampleMatrix b, SampleMatrix out) {
+    thread_local AlignedVector<Lanes> scratch;
+    Lanes* columns = room_for(a.columns + 1, scratch);
+    Lanes& result = columns[a.columns];
+    for (size_t first = 0; first < a.rows; first += kGroup) {
+        const size_t count = std::min(kGroup, a.rows - first);
+        for (size_t k = 0; k < a.columns; ++k) {
+            for (size_t i = 0; i < count; ++i) {
+                columns[k].real[i] = a.at(first + i, k).real[lane];
+                columns[k].imaginary[i] = a.at(first + i, k).imaginary[lane];
+            }
+        }
+        for (size_t t = 0; t < b.columns; ++t) {
+            for (size_t i = 0; i < count; i += kStep) {
+                Vector real = hn::Zero(d), imaginary = real;
+                for (size_t k = 0; k < a.columns; ++k) {
+                    const Vector x = hn::Load(d, columns[k].real + i);
+                    const Vector y = hn::Load(d, columns[k].imaginary + i);
+                    const Vector u = hn::Set(d, b.row(k)[t].real());
+                    const Vector v = hn::Set(d, b.row(k)[t].imag());
+                    real += hn::MulSub(x, u, y * v);
+                    imaginary += hn::MulAdd(x, v, y * u);
+                }
+                hn::Store(real, d, result.real + i);
+                hn::Store(imaginary, d, result.imaginary + i);
+            }
+            for (size_t i = 0; i < count; ++i) {
+                out.row(first + i)[t] = {result.real[i], result.imaginary[i]};
+            }
+        }
+    }
+}
+
 }  // namespace
 }  // namespace mmimo::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -126,6 +160,7 @@ HWY_AFTER_NAMESPACE();
 namespace mmimo {
 
 HWY_EXPORT(MultiplyAdjoint);
+HWY_EXPORT(MultiplyLane);
 
 void multiply_adjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix& out,
                       Upcoming later) {
@@ -134,6 +169,10 @@ void multiply_adjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix
 
 void upper_gram(const LaneMatrix& a, const LaneMatrix& out, Upcoming later) {
     HWY_DYNAMIC_DISPATCH(MultiplyAdjoint)(a, a, out, true, later);
+}
+
+void multiply_lane(const LaneMatrix& a, std::size_t lane, ConstSampleMatrix b, SampleMatrix out) {
+    HWY_DYNAMIC_DISPATCH(MultiplyLane)(a, lane, b, out);
 }
 
 }  // namespace mmimo

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "mmimo/direct_product.h"
-#include "mmimo/workers.h"
+#include "mmimo/lane_product.h"
 
 namespace mmimo {
 namespace {
@@ -16,6 +16,8 @@ using std::size_t;
 
 constexpr double kHalfPi = 1.57079632679489662;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
+// With fewer dimensions free of users, the residual says more about them than about the noise.
+constexpr double kLeastDimensions = 0.9;
 
 /// Fills `out`, a row of which has as many symbols as the comb reads.
 void pick_symbols(const CarrierArray<const Sample>& from, size_t frame, size_t carrier,
@@ -31,28 +33,36 @@ void pick_symbols(const CarrierArray<const Sample>& from, size_t frame, size_t c
     }
 }
 
-/// One subcarrier of one frame. `errors` and `signals` get each port's sums over its symbols.
-void measure_one(const DetectedFrames& frames, const Comb& comb, size_t n_symbols, size_t index,
-                 const Residuals& out, float* errors, float* signals) {
-    const size_t n_rows = frames.data.rows;
-    const size_t n_users = frames.symbols.rows;
-    const size_t frame = index / comb.carriers.columns;
-    const size_t carrier = comb.carriers.row(frame)[index % comb.carriers.columns];
+}  // namespace
+
+ResidualMeter::ResidualMeter(const DetectedFrames& frames, const Comb& comb, const Residuals& out)
+    : frames_(frames),
+      comb_(comb),
+      out_(out),
+      n_symbols_((frames.data.columns - comb.first_symbol - 1) / comb.symbol_step + 1),
+      sums_(2 * comb.carriers.rows * comb.carriers.columns * frames.data.rows) {}
+
+template <typename Product>
+void ResidualMeter::measure(size_t frame, size_t tooth, bool zero_forced, Product product) {
+    const size_t n_rows = frames_.data.rows;
+    const size_t n_users = frames_.symbols.rows;
+    const size_t index = frame * comb_.carriers.columns + tooth;
+    const size_t carrier = comb_.carriers.row(frame)[tooth];
     thread_local AlignedVector<Sample> scratch;
-    Sample* room = room_for((2 * n_rows + n_users) * n_symbols, scratch);
-    const SampleMatrix y{room, n_rows, n_symbols, n_symbols};
-    const SampleMatrix fit{y.row(n_rows), n_rows, n_symbols, n_symbols};
-    const SampleMatrix x{fit.row(n_rows), n_users, n_symbols, n_symbols};
-    pick_symbols(frames.data, frame, carrier, comb, y);
-    pick_symbols(frames.symbols, frame, carrier, comb, x);
+    Sample* room = room_for((2 * n_rows + n_users) * n_symbols_, scratch);
+    const SampleMatrix y{room, n_rows, n_symbols_, n_symbols_};
+    const SampleMatrix fit{y.row(n_rows), n_rows, n_symbols_, n_symbols_};
+    const SampleMatrix x{fit.row(n_rows), n_users, n_symbols_, n_symbols_};
+    pick_symbols(frames_.data, frame, carrier, comb_, y);
+    pick_symbols(frames_.symbols, frame, carrier, comb_, x);
 
     double explained = 0;
     double n_sending = 0;
     for (size_t k = 0; k < n_users; ++k) {
-        const float sinr = frames.sinr[(frame * n_users + k) * frames.data.n_carriers + carrier];
+        const float sinr = frames_.sinr[(frame * n_users + k) * frames_.data.n_carriers + carrier];
         float share = 1 - 1 / (1 + sinr);
-        share = frames.zero_forced[frame] && share > 0 ? 1 : share;
-        const float amplitude = share * static_cast<float>(std::sqrt(frames.powers[k]));
+        share = zero_forced && share > 0 ? 1 : share;
+        const float amplitude = share * static_cast<float>(std::sqrt(frames_.powers[k]));
         std::for_each(x.row(k), x.row(k + 1), [&](Sample& symbol) { symbol *= amplitude; });
         explained += share;
         n_sending += x.row(k)[0] != Sample() ? 1 : 0;
@@ -63,13 +73,14 @@ void measure_one(const DetectedFrames& frames, const Comb& comb, size_t n_symbol
     const auto own =
         static_cast<float>(symbol_error > 0 && symbol_error < 0.1 ? symbol_error / 2 : 0);
 
-    multiply_once({frames.h + index * n_rows * n_users, n_rows, n_users, n_users},
-                  {x.data, n_users, n_symbols, n_symbols}, fit);
+    product(ConstSampleMatrix{x.data, n_users, n_symbols_, n_symbols_}, fit);
+    float* errors = &sums_[2 * index * n_rows];
+    float* signals = errors + n_rows;
     double total = 0;
     for (size_t m = 0; m < n_rows; ++m) {
         float error = 0;
         float signal = 0;
-        for (size_t t = 0; t < n_symbols; ++t) {
+        for (size_t t = 0; t < n_symbols_; ++t) {
             const Sample fitted = fit.row(m)[t];
             const Sample rest = y.row(m)[t] - fitted;
             error += rest.real() * rest.real() + rest.imag() * rest.imag();
@@ -79,38 +90,44 @@ void measure_one(const DetectedFrames& frames, const Comb& comb, size_t n_symbol
         total += errors[m] = error;
         signals[m] = signal;
     }
-    const double dimensions = static_cast<double>(frames.n_ports) - explained;
-    const double free = dimensions > frames.least_dimensions ? dimensions : std::nan("");
-    const auto count = static_cast<double>(n_symbols);
-    out.excess[index] = total / (count * free * frames.noise[index]);
-    // The estimate's error, up to half of v, is the same in all symbols and does not average out.
-    out.variance[index] = (1 / count + 0.5 / static_cast<double>(n_users)) / free;
+    const double dimensions = static_cast<double>(frames_.n_ports) - explained;
+    const double free = dimensions > kLeastDimensions ? dimensions : std::nan("");
+    const auto count = static_cast<double>(n_symbols_);
+    out_.excess[index] =
+        total / (count * free * frames_.noise[frame * frames_.data.n_carriers + carrier]);
+    // The estimate's error, up to half of v, is the same in all symbols and does not average out_.
+    out_.variance[index] = (1 / count + 0.5 / static_cast<double>(n_users)) / free;
 }
 
-}  // namespace
-
-void measure_residuals(const DetectedFrames& frames, const Comb& comb, const Residuals& out) {
-    const size_t n_rows = frames.data.rows;
-    const size_t n_read = comb.carriers.columns;
-    const size_t n_items = comb.carriers.rows * n_read;
-    const size_t n_symbols = (frames.data.columns - comb.first_symbol - 1) / comb.symbol_step + 1;
-    std::vector<float> sums(2 * n_items * n_rows);
-    // A sample that is picked costs a miss in the cache.
-    const size_t grain = items_for(n_rows * n_symbols * (4 * frames.symbols.rows + 64));
-    parallel_ranges(n_items, grain, [&](size_t begin, size_t end) {
-        for (size_t index = begin; index < end; ++index) {
-            float* errors = &sums[2 * index * n_rows];
-            measure_one(frames, comb, n_symbols, index, out, errors, errors + n_rows);
-        }
+void ResidualMeter::measure_flat(size_t frame, const Sample* h, bool zero_forced) {
+    measure(frame, 0, zero_forced, [&](ConstSampleMatrix x, SampleMatrix fit) {
+        multiply_once({h, fit.rows, x.rows, x.rows}, x, fit);
     });
-    const float weight = 1 / static_cast<float>(n_read * n_symbols);
-    std::fill_n(out.errors, comb.carriers.rows * n_rows, 0.0F);
-    std::fill_n(out.signals, comb.carriers.rows * n_rows, 0.0F);
-    for (size_t index = 0; index < n_items; ++index) {
+}
+
+void ResidualMeter::measure_group(size_t frame, size_t group, const LaneMatrix& h,
+                                  bool zero_forced) {
+    for (size_t tooth = 0; tooth < comb_.carriers.columns; ++tooth) {
+        const auto carrier = static_cast<size_t>(comb_.carriers.row(frame)[tooth]);
+        if (carrier / kGroup == group) {
+            measure(frame, tooth, zero_forced, [&](ConstSampleMatrix x, SampleMatrix fit) {
+                multiply_lane(h, carrier % kGroup, x, fit);
+            });
+        }
+    }
+}
+
+void ResidualMeter::finish() const {
+    const size_t n_rows = frames_.data.rows;
+    const size_t n_read = comb_.carriers.columns;
+    const float weight = 1 / static_cast<float>(n_read * n_symbols_);
+    std::fill_n(out_.errors, comb_.carriers.rows * n_rows, 0.0F);
+    std::fill_n(out_.signals, comb_.carriers.rows * n_rows, 0.0F);
+    for (size_t index = 0; index < comb_.carriers.rows * n_read; ++index) {
         const size_t row = index / n_read * n_rows;
         for (size_t m = 0; m < n_rows; ++m) {
-            out.errors[row + m] += weight * sums[2 * index * n_rows + m];
-            out.signals[row + m] += weight * sums[(2 * index + 1) * n_rows + m];
+            out_.errors[row + m] += weight * sums_[2 * index * n_rows + m];
+            out_.signals[row + m] += weight * sums_[(2 * index + 1) * n_rows + m];
         }
     }
 }

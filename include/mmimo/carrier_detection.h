@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 
 #include "mmimo/carrier_link.h"
 #include "mmimo/lane_product.h"
@@ -20,6 +21,7 @@ struct CarrierSymbols {
 };
 
 struct GroupSums {
+    LaneMatrix channel;  ///< H
     LaneMatrix gram;     ///< the upper triangle of H^H H
     LaneMatrix matched;  ///< H^H y
 };
@@ -32,8 +34,12 @@ GroupSums match_group(const CarrierLink& link, const CarrierArray<const Sample>&
 void equalize_group(const CarrierDetector& how, const LaneMatrix& gram, const LaneMatrix& matched,
                     std::size_t frame, std::size_t group, const CarrierSymbols& out);
 
+/// Called with a frame, a group and its H once that is detected, while it is all in the cache.
+using GroupWatcher = std::function<void(std::size_t, std::size_t, const LaneMatrix&)>;
+
 /// Separates the users in `data`, (M, T), with a detector of its own on every subcarrier.
 void detect_carriers(const CarrierLink& link, const CarrierArray<const Sample>& data,
-                     const CarrierDetector& how, const CarrierSymbols& out);
+                     const CarrierDetector& how, const CarrierSymbols& out,
+                     const GroupWatcher& watcher = {});
 
 }  // namespace mmimo

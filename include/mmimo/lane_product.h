@@ -31,4 +31,7 @@ void multiply_adjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix
 /// The same for a^H a, of which only the diagonal and what lies above it can be relied on.
 void upper_gram(const LaneMatrix& a, const LaneMatrix& out, Upcoming later = {});
 
+/// out = a b on the one subcarrier in `lane`. `b` has few columns.
+void multiply_lane(const LaneMatrix& a, std::size_t lane, ConstSampleMatrix b, SampleMatrix out);
+
 }  // namespace mmimo

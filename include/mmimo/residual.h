@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "mmimo/lanes.h"
 
@@ -17,15 +18,12 @@ struct Comb {
 };
 
 struct DetectedFrames {
-    const Sample* h;                     ///< on the comb, (F, C, M, K)
-    const double* noise;                 ///< v on the comb, (F, C)
+    const double* noise;                 ///< v, (F, S)
     CarrierArray<const Sample> data;     ///< (M, T)
     CarrierArray<const Sample> symbols;  ///< unbiased, (K, T)
     const float* sinr;                   ///< (F, K, S)
     const double* powers;                ///< (K)
-    const bool* zero_forced;             ///< (F): its symbols are not to be shrunk as MMSE would
     std::size_t n_ports;                 ///< that are not left out
-    double least_dimensions;
 };
 
 struct Residuals {
@@ -35,7 +33,31 @@ struct Residuals {
     float* signals;    ///< (F, M)
 };
 
-void measure_residuals(const DetectedFrames& frames, const Comb& comb, const Residuals& out);
+/// Measure each subcarrier of the comb once, from any threads, and then call `finish`.
+/// `zero_forced` says that the symbols are not to be shrunk as MMSE would.
+class ResidualMeter {
+public:
+    ResidualMeter(const DetectedFrames& frames, const Comb& comb, const Residuals& out);
+
+    /// The only subcarrier of a frame, whose `h` is (M, K).
+    void measure_flat(std::size_t frame, const Sample* h, bool zero_forced);
+
+    /// Those of the comb that lie in this group.
+    void measure_group(std::size_t frame, std::size_t group, const LaneMatrix& h, bool zero_forced);
+
+    void finish() const;
+
+private:
+    /// `product` fills the fit, (M, symbols), with H times its first argument.
+    template <typename Product>
+    void measure(std::size_t frame, std::size_t tooth, bool zero_forced, Product product);
+
+    DetectedFrames frames_;
+    Comb comb_;
+    Residuals out_;
+    std::size_t n_symbols_;
+    std::vector<float> sums_;  ///< (F, C, 2, M): each port's error and signal
+};
 
 /// A ratio differs from 1 if its logarithm is beyond so many deviations, plus the dead band.
 struct Significance {

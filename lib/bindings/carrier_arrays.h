@@ -3,10 +3,11 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <memory>
 #include <type_traits>
 
 #include "bindings/bindings.h"
-#include "mmimo/carrier_link.h"
+#include "mmimo/carrier_detection.h"
 
 namespace mmimo::bindings {
 
@@ -51,5 +52,21 @@ inline void require_below(const Array<std::int64_t>& values, py::ssize_t limit,
 CarrierLink carrier_link(const py::object& channel);
 
 inline py::ssize_t signed_size(std::size_t size) { return static_cast<py::ssize_t>(size); }
+
+/// The arguments of detect_carriers, as the kernel takes them. They must outlive this.
+struct CheckedDetection {
+    CheckedDetection(const py::object& channel, const py::array& received,
+                     const Array<double>& powers, const Array<double>& noise,
+                     const std::string& method, const py::array& symbols, Array<float>& sinr);
+
+    /// Those in which zero forcing fell back on MMSE, (F,).
+    Array<bool> deficient_frames() const;
+
+    CarrierLink link;
+    CarrierArray<const Sample> data;
+    CarrierDetector how;
+    std::unique_ptr<bool[]> deficient;
+    CarrierSymbols out;
+};
 
 }  // namespace mmimo::bindings

@@ -5,14 +5,48 @@
 namespace mmimo::bindings {
 namespace {
 
-void fill_coarse_spectra(const Array<Sample>& taps, const Array<float>& taper, std::size_t size,
-                         Array<Sample>& spectra) {
-    require_shape(taps, {kAny, taper.size()}, "taps");
-    require_shape(spectra, {taps.shape(0), kAny}, "spectra");
-    require(extent(taps, 1) <= size && size <= extent(spectra, 1), "size does not fit");
-    const auto out = matrix_at(spectra.mutable_data(), 0, extent(spectra, 0), extent(spectra, 1));
-    const py::gil_scoped_release release;
-    coarse_spectra(matrix_at(taps.data(), 0, out.rows, extent(taps, 1)), taper.data(), size, out);
+/// Checks the tables of delay_taps.py once, and keeps them alive.
+struct BoundStencil : Stencil {
+    BoundStencil(std::size_t carriers, std::size_t points, const Array<float>& own_taper,
+                 const Array<float>& own_weights, const Array<std::int64_t>& own_starts,
+                 const Array<std::int64_t>& own_bins, const Array<Sample>& own_roots)
+        : Stencil(), kept(py::make_tuple(own_taper, own_weights, own_starts, own_bins, own_roots)) {
+        const py::ssize_t groups = signed_size(count_groups(carriers));
+        require_shape(own_weights, {groups, kAny, kGroup}, "weights");
+        require_shape(own_starts, {groups}, "starts");
+        require_shape(own_bins, {groups, kGroup}, "bins");
+        require(extent(own_weights, 1) >= kKernelPoints, "the weights are too few");
+        require(own_taper.size() <= signed_size(points) && own_roots.size() > 0,
+                "size does not fit");
+        require_below(own_starts, signed_size(points), "a start is out of range");
+        require_below(own_bins, own_roots.size(), "a bin is out of range");
+        n_carriers = carriers;
+        width = own_taper.size();
+        size = points;
+        span = extent(own_weights, 1);
+        length = size + span / 2 * 2;  // even, which keeps every row aligned for the FFT
+        grid = own_roots.size();
+        taper = own_taper.data();
+        weights = own_weights.data();
+        starts = own_starts.data();
+        bins = own_bins.data();
+        roots = own_roots.data();
+    }
+
+    py::tuple kept;
+};
+
+Array<Sample> make_coarse_spectra(const Array<Sample>& taps, const BoundStencil& stencil) {
+    require_shape(taps, {kAny, kAny, kAny, signed_size(stencil.width)}, "taps");
+    const std::size_t length = stencil.length;
+    Array<Sample> spectra({extent(taps, 0), extent(taps, 1), extent(taps, 2), length});
+    const std::size_t n_rows = extent(taps, 0) * extent(taps, 1) * extent(taps, 2);
+    Sample* out = spectra.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        coarse_spectra(stencil, taps.data(), n_rows, out);
+    }
+    return spectra;
 }
 
 void expand_channel(const py::object& channel, const py::array& out) {
@@ -51,25 +85,12 @@ Array<bool> checked_detect_carriers(const py::object& channel, const py::array& 
                                     const Array<double>& powers, const Array<double>& noise,
                                     const std::string& method, const py::array& symbols,
                                     Array<float>& sinr) {
-    const CarrierLink link = carrier_link(channel);
-    const py::ssize_t frames = signed_size(link.n_frames);
-    const py::ssize_t carriers = signed_size(link.n_carriers);
-    const py::ssize_t users = signed_size(link.n_users);
-    const auto y = carrier_array<const Sample>(
-        data, {frames, carriers, signed_size(link.n_antennas), kAny}, "data");
-    require_shape(powers, {users}, "powers");
-    require_shape(noise, {frames, carriers}, "noise");
-    require_shape(sinr, {frames, users, carriers}, "sinr");
-    Array<bool> deficient({link.n_frames, count_groups(link.n_carriers)});
-    const CarrierSymbols out{
-        carrier_array<Sample>(symbols, {frames, carriers, users, data.shape(3)}, "symbols"),
-        sinr.mutable_data(), deficient.mutable_data()};
-    const CarrierDetector how{detector_called(method), powers.data(), noise.data()};
+    const CheckedDetection job(channel, data, powers, noise, method, symbols, sinr);
     {
         const py::gil_scoped_release release;
-        detect_carriers(link, y, how, out);
+        detect_carriers(job.link, job.data, job.how, job.out);
     }
-    return deficient;
+    return job.deficient_frames();
 }
 
 py::tuple checked_precode_carriers(const py::object& channel, const py::array& symbols,
@@ -104,40 +125,66 @@ py::tuple checked_precode_carriers(const py::object& channel, const py::array& s
 
 }  // namespace
 
+CheckedDetection::CheckedDetection(const py::object& channel, const py::array& received,
+                                   const Array<double>& powers, const Array<double>& noise,
+                                   const std::string& method, const py::array& symbols,
+                                   Array<float>& sinr)
+    : link(carrier_link(channel)),
+      how{detector_called(method), powers.data(), noise.data()},
+      deficient(new bool[link.n_frames * count_groups(link.n_carriers)]) {
+    const py::ssize_t frames = signed_size(link.n_frames);
+    const py::ssize_t carriers = signed_size(link.n_carriers);
+    const py::ssize_t users = signed_size(link.n_users);
+    data = carrier_array<const Sample>(
+        received, {frames, carriers, signed_size(link.n_antennas), kAny}, "data");
+    require_shape(powers, {users}, "powers");
+    require_shape(noise, {frames, carriers}, "noise");
+    require_shape(sinr, {frames, users, carriers}, "sinr");
+    out = {carrier_array<Sample>(symbols, {frames, carriers, users, received.shape(3)}, "symbols"),
+           sinr.mutable_data(), deficient.get()};
+}
+
+Array<bool> CheckedDetection::deficient_frames() const {
+    const std::size_t n_groups = count_groups(link.n_carriers);
+    Array<bool> frames(signed_size(link.n_frames));
+    for (std::size_t f = 0; f < link.n_frames; ++f) {
+        const bool* groups = out.deficient + f * n_groups;
+        frames.mutable_data()[f] = std::find(groups, groups + n_groups, true) != groups + n_groups;
+    }
+    return frames;
+}
+
 CarrierLink carrier_link(const py::object& channel) {
     if (py::isinstance<py::array>(channel)) {
         const auto h = carrier_array<const Sample>(channel, {kAny, kAny, kAny, kAny}, "h");
         require(h.rows > 0 && h.columns > 0, "h is empty");
         return {h, h.n_frames, h.n_carriers, h.rows, h.columns};
     }
-    const py::object stencil = channel.attr("stencil");
-    const auto n_carriers = stencil.attr("n_carriers").cast<std::size_t>();
-    const py::ssize_t groups = signed_size(count_groups(n_carriers));
-    const auto spectra = field<Sample>(channel, "spectra", {kAny, kAny, kAny, kAny});
-    const auto centres =
-        field<std::int64_t>(channel, "centres", {spectra.shape(0), spectra.shape(1)});
-    const auto weights = field<float>(stencil, "weights", {groups, kAny, kGroup});
-    const auto starts = field<std::int64_t>(stencil, "starts", {groups});
-    const auto bins = field<std::int64_t>(stencil, "bins", {groups, kGroup});
-    const auto roots = field<Sample>(stencil, "roots", {kAny});
+    const auto [own_spectra, own_first, stencil] =
+        channel.cast<std::tuple<py::object, py::object, py::object>>();
+    require(py::isinstance<Array<Sample>>(own_spectra) &&
+                py::isinstance<Array<std::int64_t>>(own_first),
+            "the spectra have the wrong type or order");
+    const Array<Sample> spectra = own_spectra;
+    const Array<std::int64_t> first = own_first;
+    const auto& tables = stencil.cast<const BoundStencil&>();
+    require_shape(spectra, {kAny, kAny, kAny, signed_size(tables.length)}, "spectra");
+    require_shape(first, {spectra.shape(0), spectra.shape(1)}, "first");
     require(spectra.shape(1) > 0 && spectra.shape(2) > 0, "h is empty");
-    require(extent(weights, 1) >= kKernelPoints, "the weights are too few");
-    require_below(starts, spectra.shape(3) - weights.shape(1) + 1, "a start is out of range");
-    require_below(bins, roots.size(), "a bin is out of range");
-    require_below(centres, roots.size(), "a centre is out of range");
-    const CoarseChannel coarse{spectra.data(),     extent(spectra, 1), extent(spectra, 2),
-                               extent(spectra, 3), weights.data(),     starts.data(),
-                               extent(weights, 1), centres.data(),     bins.data(),
-                               roots.data(),       extent(roots, 0)};
-    return {coarse, extent(spectra, 0), n_carriers, coarse.n_antennas, coarse.n_users};
+    const CoarseChannel coarse{tables, spectra.data(), first.data(), extent(spectra, 1),
+                               extent(spectra, 2)};
+    return {coarse, extent(spectra, 0), tables.n_carriers, coarse.n_antennas, coarse.n_users};
 }
 
 void bind_carriers(py::module_& module) {
     module.attr("GROUP") = kGroup;
     module.attr("KERNEL_POINTS") = kKernelPoints;
-    module.def("coarse_spectra", &fill_coarse_spectra, py::arg("taps"), py::arg("taper"),
-               py::arg("size"), py::arg("spectra").noconvert(),
-               "The DFT of each tapered row of taps, about its middle, repeated to fill spectra.");
+    py::class_<BoundStencil>(module, "Stencil")
+        .def(py::init<std::size_t, std::size_t, const Array<float>&, const Array<float>&,
+                      const Array<std::int64_t>&, const Array<std::int64_t>&,
+                      const Array<Sample>&>());
+    module.def("coarse_spectra", &make_coarse_spectra, py::arg("taps"), py::arg("stencil"),
+               "The DFT of each tapered row of taps, about its middle.");
     module.def("expand_channel", &expand_channel, py::arg("channel"), py::arg("out"),
                "Fills out, (F, S, M, K), from an array or from CoarseSpectra.");
     module.def("pick_carriers", &checked_pick_carriers, py::arg("channel"), py::arg("carriers"),
@@ -145,8 +192,8 @@ void bind_carriers(py::module_& module) {
     module.def("detect_carriers", &checked_detect_carriers, py::arg("channel"), py::arg("data"),
                py::arg("powers"), py::arg("noise"), py::arg("method"), py::arg("symbols"),
                py::arg("sinr").noconvert(),
-               "Fills symbols (F, S, K, T) and sinr (F, K, S). Returns for each frame and group of "
-               "subcarriers whether zero forcing fell back on MMSE.");
+               "Fills symbols (F, S, K, T) and sinr (F, K, S). Returns for each frame "
+               "whether zero forcing fell back on MMSE.");
     module.def("precode_carriers", &checked_precode_carriers, py::arg("channel"),
                py::arg("symbols"), py::arg("active"), py::arg("loading"), py::arg("method"),
                py::arg("user_power"), py::arg("calibration"), py::arg("sent"),

@@ -23,6 +23,7 @@ PYBIND11_MODULE(_kernel, module) {
     bindings::bind_receiving(module);
     bindings::bind_estimation(module);
     bindings::bind_hosts(module);
+    bindings::bind_measuring(module);
     bindings::bind_link(module);
     bindings::bind_ofdm(module);
     bindings::bind_packets(module);

@@ -3,7 +3,6 @@
 #include "bindings/carrier_arrays.h"
 #include "mmimo/carrier_whitening.h"
 #include "mmimo/decisions.h"
-#include "mmimo/residual.h"
 #include "mmimo/whitening.h"
 
 namespace mmimo::bindings {
@@ -120,73 +119,9 @@ void whiten_bands(const py::object& values, const Array<float>& weights, const A
     }
 }
 
-void require_carriers(const Array<std::int64_t>& carriers, py::ssize_t frames, py::ssize_t limit) {
-    require_shape(carriers, {frames, kAny}, "carriers");
-    require(carriers.shape(1) > 0 &&
-                std::all_of(carriers.data(), carriers.data() + carriers.size(),
-                            [&](std::int64_t carrier) { return carrier >= 0 && carrier < limit; }),
-            "there is no such subcarrier");
-}
-
-py::tuple checked_residuals(const Array<Sample>& h, const Array<double>& noise,
-                            const py::array& data, const py::array& symbols,
-                            const Array<float>& sinr, const Array<double>& powers,
-                            const Array<bool>& zero_forced, std::size_t n_ports,
-                            double least_dimensions, const Array<std::int64_t>& carriers,
-                            std::size_t first_symbol, std::size_t symbol_step) {
-    require_shape(h, {kAny, kAny, kAny, powers.size()}, "h");
-    const py::ssize_t* shape = h.shape();
-    const auto y = carrier_array<const Sample>(data, {shape[0], kAny, shape[2], kAny}, "data");
-    const auto x = carrier_array<const Sample>(
-        symbols, {shape[0], data.shape(1), shape[3], data.shape(3)}, "symbols");
-    require_shape(noise, {shape[0], shape[1]}, "noise");
-    require_shape(sinr, {shape[0], shape[3], data.shape(1)}, "sinr");
-    require_shape(zero_forced, {shape[0]}, "zero_forced");
-    require_carriers(carriers, shape[0], data.shape(1));
-    require(carriers.shape(1) == shape[1] && first_symbol < y.columns && symbol_step > 0,
-            "the comb does not fit");
-    Array<double> excess({shape[0], shape[1]}), variance({shape[0], shape[1]});
-    Array<float> errors({shape[0], shape[2]}), signals({shape[0], shape[2]});
-    const Residuals out{excess.mutable_data(), variance.mutable_data(), errors.mutable_data(),
-                        signals.mutable_data()};
-    const Comb comb{matrix_at(carriers.data(), 0, extent(h, 0), extent(h, 1)), first_symbol,
-                    symbol_step};
-    {
-        const py::gil_scoped_release release;
-        measure_residuals({h.data(), noise.data(), y, x, sinr.data(), powers.data(),
-                           zero_forced.data(), n_ports, least_dimensions},
-                          comb, out);
-    }
-    return py::make_tuple(excess, variance, errors, signals);
-}
-
-void checked_correct_excess(Array<double>& lasting, const Array<double>& excess,
-                            const Array<double>& variance, const Array<std::int64_t>& carriers,
-                            double deviations, double dead_band) {
-    require_shape(lasting, {kAny, kAny}, "lasting");
-    require_carriers(carriers, lasting.shape(0), lasting.shape(1));
-    require_shape(excess, {carriers.shape(0), carriers.shape(1)}, "excess");
-    require_shape(variance, {carriers.shape(0), carriers.shape(1)}, "variance");
-    for (py::ssize_t f = 0; f < lasting.shape(0); ++f) {
-        correct_excess({deviations, dead_band}, excess.data(f), variance.data(f), carriers.data(f),
-                       extent(carriers, 1), lasting.mutable_data(f), extent(lasting, 1));
-    }
-}
-
-double significant(double ratio, double variance, double deviations, double dead_band) {
-    return Significance{deviations, dead_band}(ratio, variance);
-}
-
 }  // namespace
 
 void bind_receiving(py::module_& module) {
-    module.def("significant", py::vectorize(significant));
-    module.def("correct_excess", &checked_correct_excess, py::arg("lasting").noconvert(),
-               py::arg("excess"), py::arg("variance"), py::arg("carriers"), py::arg("deviations"),
-               py::arg("dead_band"));
-    module.def(
-        "measure_residuals", &checked_residuals,
-        "Returns the excess and its variance, (F, C), and the ports' errors and signals, (F, M).");
     module.def("whiten", &whiten_bands, py::arg("values"), py::arg("weights"), py::arg("left"),
                py::arg("right"), py::arg("ranks"), py::arg("bands"), py::arg("out").noconvert(),
                "Whitens values (F, S, M, n) with the factors of each subcarrier's band.");

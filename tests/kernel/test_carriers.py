@@ -166,7 +166,7 @@ def test_taps_and_any_number_of_workers_detect_the_same_bits():
     others = gaussian(rng, 2, 300, 32, 6), plan, np.ones((2, 300)), "mmse"
     wanted = detect_carriers(h.dense(), *others)
     with using_workers(3):
-        found = detect_carriers(dataclasses.replace(h), *others)
+        found = detect_carriers(DelayTaps(h.taps, h.first, 320, 300), *others)
     assert all(map(np.array_equal, found, wanted))
 
 

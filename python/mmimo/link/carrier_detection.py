@@ -1,6 +1,6 @@
 """Detection with OFDM: a detector of its own on every subcarrier, 16 subcarriers at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,17 +36,23 @@ def detect_carriers(
     """The filters of ``detect``, for ``h`` (F, S, M, K), ``data`` (F, S, M, T) and v as ``noise``
     (F, S). Data from ``carriers_last`` is read fastest. ``out`` is to hold the symbols.
     """
-    n_frames, n_carriers, _, n_users = h.shape
-    shape = n_frames, n_users, data.shape[-1], n_carriers
-    symbols = np.empty(shape, np.complex64) if out is None else out
+    symbols, sinr, arguments = detection_arguments(h, data, plan, noise, method, out)
+    return StreamDetection(symbols, sinr, native.detect_carriers(*arguments))
+
+
+def detection_arguments(
+    h: Channel,
+    data: np.ndarray,
+    plan: PilotPlan,
+    noise: np.ndarray,
+    method: str,
+    out: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray, tuple[Any, ...]]:
+    """Room for the symbols and the SINR, and the arguments of the kernel that fills them."""
+    n_frames, n_carriers, _, n_symbols = data.shape
+    n_users = len(powers := plan.data_powers)
+    if out is None:
+        out = np.empty((n_frames, n_users, n_symbols, n_carriers), np.complex64)
     sinr = np.empty((n_frames, n_users, n_carriers), np.float32)
-    deficient = native.detect_carriers(
-        kernel_channel(h),
-        as_carrier_array(data),
-        plan.data_powers,
-        noise,
-        method,
-        symbols.transpose(0, 3, 1, 2),
-        sinr,
-    )
-    return StreamDetection(symbols, sinr, deficient.any(axis=1))
+    inputs = kernel_channel(h), as_carrier_array(data), powers, noise, method
+    return out, sinr, (*inputs, out.transpose(0, 3, 1, 2), sinr)

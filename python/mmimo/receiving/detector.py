@@ -11,10 +11,11 @@ from mmimo.plan import PilotPlan
 from mmimo.receiving.error_variance import excess_from_noise, measured_error_var, with_whitening
 from mmimo.receiving.findings import Finding, runs_of
 from mmimo.receiving.monitor import Monitor, Observation
-from mmimo.receiving.residual import Residual, frame_excess, measure_residual
+from mmimo.receiving.residual import Reading, Residual, detect_with_residual, frame_excess
 from mmimo.receiving.snapshot import KeptFrame
+from mmimo.receiving.statistics import ignoring_float_errors
 from mmimo.receiving.symbols import SymbolStage
-from mmimo.waveform.delay_taps import Channel, DelayTaps, dense
+from mmimo.waveform.delay_taps import Channel, DelayTaps
 
 RECEIVER_DETECTORS = (*DETECTORS, "irc")
 # When nobody asks for symbols or figures, the residual is read in so many frames before a check.
@@ -56,16 +57,6 @@ class Reception(NamedTuple):
     symbols: np.ndarray | None
     sinr: np.ndarray | None
     findings: list[Finding]
-
-
-class _Frames(NamedTuple):
-    """``noise`` is v and ``excess`` the lasting one, (F, S). ``carriers`` is the comb's."""
-
-    h: Channel
-    data: np.ndarray
-    noise: np.ndarray
-    excess: np.ndarray
-    carriers: np.ndarray
 
 
 class Detector:
@@ -116,88 +107,103 @@ class Detector:
         self, received: Received, h: Channel, error_var: np.ndarray, *, whitened: bool = False
     ) -> Reception:
         """``whitened`` says that ``h`` is already of the pilots times ``monitor.whitening``."""
-        with np.errstate(all="ignore"):  # a frame with a NaN spoils only its own figures
-            return self._detect(received, h, error_var, whitened)
-
-    def _detect(
-        self, received: Received, h: Channel, error_var: np.ndarray, whitened: bool
-    ) -> Reception:
-        monitor, (first, pilots, data, quiet, room) = self.monitor, received
-        plan, whitening, comb = monitor.plan, monitor.whitening, monitor.comb
-        noise = plan.noise_var + error_var @ plan.data_powers
+        monitor, (first, pilots, data, quiet, room), count = self.monitor, received, len(error_var)
+        plan, whitening = monitor.plan, monitor.whitening
+        noise, carriers, powers = monitor.comb.survey(plan, first, error_var, pilots)
         if quiet is not None:
             monitor.hear(quiet)
-        if data is not None:
-            self._keep(received, h, noise, whitened)
+        if data is not None and (n_kept := monitor.wants_frames(count)):
+            self._keep(received, h, noise, n_kept, whitened)
         if whitening is not None:
             h = h if whitened else whitening.apply(h)
             data = None if data is None else whitening.apply(data)
-        carriers = comb.carriers(first, len(h))
-        powers = None if pilots is None else _port_powers(comb.pick(pilots, carriers), comb.pilots)
-        excess = np.broadcast_to(self._lasting_excess(error_var, noise), noise.shape)
+        if (excess := monitor.profile) is None:
+            excess = excess_from_noise(plan, error_var, noise, monitor.quiet_power)
 
         residual = symbols = sinr = None
         findings: list[Finding] = []
         skipped = max(monitor.room - SPARING_FRAMES, 0) if self.sparing else 0
-        if data is not None and skipped < len(h):
-            rest = (part[skipped:] for part in (data, noise, excess, carriers))
-            read = _Frames(h[skipped:], *rest)
-            found, residual, excess = self._measure(first + skipped, read, room)
+        if data is not None and skipped < count:
+            read = h, data, noise, excess, carriers
+            if skipped:
+                excess, carriers = np.broadcast_to(excess, noise.shape), carriers[skipped:]
+                read = h[skipped:], data[skipped:], noise[skipped:], excess[skipped:], carriers
+            found, residual, excess = self._measure(first + skipped, *read, room)
             symbols, sinr = found.symbols if self.method else None, found.sinr
-            findings = runs_of("rank_deficient", first, found.deficient)
+            if self.method == "zf":
+                findings = runs_of("rank_deficient", first, found.deficient)
         if self.errors_are_measured:
             error_var = with_whitening(monitor, error_var)
         elif not self.sparing:
             error_var = measured_error_var(monitor, error_var, noise, excess, powers)
-        misfits = self.symbol_stage.conclude(plan) if len(h) == monitor.room else []
-        observation = Observation(powers, residual, carriers[skipped:])
-        findings += monitor.advance(first, len(h), observation, misfits)
+        misfits = self.symbol_stage.conclude(plan) if count == monitor.room else []
+        findings += monitor.advance(first, count, Observation(powers, residual, carriers), misfits)
         return Reception(h, error_var, symbols, sinr, findings)
 
     def _measure(
-        self, first: int, frames: _Frames, out: np.ndarray | None
+        self,
+        first: int,
+        h: Channel,
+        data: np.ndarray,
+        noise: np.ndarray,
+        lasting: np.ndarray,
+        carriers: np.ndarray,
+        out: np.ndarray | None,
     ) -> tuple[StreamDetection, Residual, np.ndarray]:
-        """The detection with its measured SINR; the residual; the excess on all subcarriers."""
-        plan, comb = self.monitor.plan, self.monitor.comb
-        loading = frames.excess if self.method == "irc" else np.ones(frames.noise.shape)
-        assumed = frames.noise * loading
-        h, noise = self._pick(frames.h, frames.carriers), comb.pick(frames.noise, frames.carriers)
-        if self.method:
-            found = detect_streams(frames.h, frames.data, plan, assumed, self._filter, out)
-        if self.method in (None, "mrc"):  # the residual of "mrc" is mostly the other users
-            used = comb.pick(assumed, frames.carriers)
-            data = comb.pick(frames.data[..., comb.symbols], frames.carriers)
-            sample = detect_streams(h, data, plan, used, "mmse")
-            whole = np.broadcast_to(np.arange(noise.shape[1]), noise.shape), slice(0, None, 1)
-            residual = self._residual(h, noise, data, sample, whole)
-        else:
-            residual = self._residual(h, noise, frames.data, found, (frames.carriers, comb.symbols))
-        excess = frame_excess(frames.excess, residual, frames.carriers)
-        if self.method:
-            sinr = self._noisier(frames.h, found.sinr, assumed, excess / loading, frames.carriers)
-        else:
-            found, loading = sample, np.ones(noise.shape)
-            sinr = self._noisier(h, found.sinr, used, comb.pick(excess, frames.carriers), None)
-        promised = found.sinr if (loading == 1).all() else found.sinr * loading[:, None]
-        sinr = self.symbol_stage.refine(plan, first, found.symbols, promised, sinr)
-        return found._replace(sinr=sinr), residual, excess
+        """The detection with its measured SINR; the residual; the excess on all subcarriers.
 
-    def _pick(self, values: Channel, carriers: np.ndarray) -> np.ndarray:
-        if isinstance(values, DelayTaps):
-            return values.at(carriers)
-        return self.monitor.comb.pick(values, carriers)
+        ``noise`` is v, and ``lasting`` the excess so far. ``carriers`` is the comb's.
+        """
+        plan, comb, whitening = self.monitor.plan, self.monitor.comb, self.monitor.whitening
+        loaded = self.method == "irc" and not (lasting == 1).all()
+        assumed = noise * lasting if loaded else noise
+        n_ports = data.shape[2] if whitening is None else int(np.count_nonzero(whitening.weights))
+        reading = Reading(noise, carriers, comb.symbols, n_ports)
+        if self.method in (None, "mrc"):  # the residual of "mrc" is mostly the other users
+            some_h, found, residual = self._detect_some(h, data, reading)
+        else:
+            found, residual = detect_with_residual(
+                h, data, plan, assumed, self._filter, reading, out
+            )
+        if self.method == "mrc":
+            found = detect_streams(h, data, plan, noise, "mrc", out)
+        excess, as_planned = frame_excess(lasting, residual, carriers, noise.shape[1])
+
+        promised = sinr = found.sinr
+        if loaded:
+            with np.errstate(over="ignore"):
+                promised = (sinr * np.broadcast_to(lasting, noise.shape)[:, None]).astype("f4")
+            sinr = self._noisier(h, sinr, assumed, excess / lasting, carriers)
+        elif not as_planned and self.method:
+            sinr = self._noisier(h, sinr, noise, excess, carriers)
+        elif not as_planned:
+            some_noise, some_excess = comb.pick(noise, carriers), comb.pick(excess, carriers)
+            sinr = self._noisier(some_h, sinr, some_noise, some_excess, None)
+        sinr = self.symbol_stage.refine(plan, first, found.symbols, promised, sinr)
+        return StreamDetection(found.symbols, sinr, found.deficient), residual, excess
+
+    def _detect_some(
+        self, h: Channel, data: np.ndarray, reading: Reading
+    ) -> tuple[np.ndarray, StreamDetection, Residual]:
+        """MMSE on no more than what is read. First returns the channel there."""
+        (noise, carriers, (start, step), n_ports), comb = reading, self.monitor.comb
+        h, data, noise = (comb.pick(part, carriers) for part in (h, data[..., start::step], noise))
+        whole = Reading(noise, np.indices(noise.shape)[1], (0, 1), n_ports)
+        return h, *detect_with_residual(h, data, self.monitor.plan, noise, "mmse", whole)
 
     @property
     def _filter(self) -> str:
         return "mmse" if self.method in (None, "irc") else str(self.method)
 
-    def _keep(self, received: Received, h: Channel, noise: np.ndarray, whitened: bool) -> None:
+    @ignoring_float_errors
+    def _keep(
+        self, received: Received, h: Channel, noise: np.ndarray, count: int, whitened: bool
+    ) -> None:
+        """Gives the monitor copies of the last ``count`` frames."""
         monitor, (first, pilots, data, *_) = self.monitor, received
-        for f in range(len(h) - monitor.wants_frames(len(h)), len(h)):
-            own_pilots, channel = (
-                None if pilots is None else pilots[f].copy(),
-                dense(h[f : f + 1])[0].copy(),
-            )
+        for f in range(len(h) - count, len(h)):
+            own_pilots = None if pilots is None else pilots[f].copy()
+            channel = h[f : f + 1].dense()[0] if isinstance(h, DelayTaps) else h[f].copy()
             if whitened and monitor.whitening is not None and own_pilots is not None:
                 # What the whitening kept from the estimator comes from this frame alone.
                 alone = monitor.estimate_alone(first + f, own_pilots)
@@ -205,26 +211,7 @@ class Detector:
             assert data is not None
             monitor.keep(KeptFrame(first + f, own_pilots, data[f].copy("K"), channel, noise[f]))
 
-    def _lasting_excess(self, error_var: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        monitor = self.monitor
-        if monitor.profile is not None:
-            return monitor.profile
-        return excess_from_noise(monitor.plan, error_var, noise, monitor.quiet_power)
-
-    def _residual(
-        self,
-        h: np.ndarray,
-        noise: np.ndarray,
-        data: np.ndarray,
-        found: StreamDetection,
-        read: tuple[np.ndarray, slice],
-    ) -> Residual:
-        powers, whitening = self.monitor.plan.data_powers, self.monitor.whitening
-        n_ports = h.shape[2] if whitening is None else int(np.count_nonzero(whitening.weights))
-        return measure_residual(
-            h, noise, data, found, read, powers, n_ports=n_ports, zero_forcing=self.method == "zf"
-        )
-
+    @ignoring_float_errors
     def _noisier(
         self,
         h: Channel,
@@ -259,15 +246,11 @@ class Detector:
             sinr[far] = predicted(h[far], assumed[far])
         before = sinr.transpose(0, 2, 1)
         if carriers is not None:
-            h, assumed, before = (self._pick(x, carriers[off]) for x in (h, assumed, before))
+            h, assumed, before = (
+                self.monitor.comb.pick(x, carriers[off]) for x in (h, assumed, before)
+            )
         shares = np.nan_to_num(before.transpose(0, 2, 1) / predicted(h, 1.1 * assumed) - 1, nan=0.1)
         shares = (10 * shares).clip(0, 1).mean(axis=2, keepdims=True)
         shares = np.where((change[:, None] < 1) & (self.method != "mrc"), 1, shares)
         result[off] = sinr / (1 - shares + shares * change[:, None])
         return result
-
-
-def _port_powers(pilots: np.ndarray, symbols: slice) -> np.ndarray:
-    """(F, C, M, N) -> (F, M)."""
-    parts = np.ascontiguousarray(pilots[..., symbols]).view(np.float32)
-    return np.asarray(np.einsum("fcmn,fcmn->fm", parts, parts) * (2 / parts[0, :, 0].size))

@@ -8,6 +8,7 @@ import numpy as np
 from mmimo.plan import PilotPlan
 from mmimo.receiving.levels import planned_signal
 from mmimo.receiving.monitor import Monitor
+from mmimo.receiving.statistics import ignoring_float_errors
 
 # The quiet samples' power counts once it is 1.8 dB from the plan's noise.
 QUIET_DEAD_BAND = 1.5
@@ -30,8 +31,9 @@ def excess_from_noise(
     """For want of a residual: without data, or with no more antennas than users."""
     if quiet_power is None or 1 / QUIET_DEAD_BAND < quiet_power / plan.noise_var < QUIET_DEAD_BAND:
         return np.ones(())
-    passed = 1 + noise_gains(plan, error_var) @ plan.data_powers
-    change = passed * (quiet_power - plan.noise_var) / noise
+    with np.errstate(all="ignore"):
+        passed = 1 + noise_gains(plan, error_var) @ plan.data_powers
+        change = passed * (quiet_power - plan.noise_var) / noise
     # What a filter made for more noise lets through of other users does not go with the noise.
     return np.asarray(np.maximum(1 + change, 0.25))
 
@@ -51,11 +53,25 @@ def measured_error_var(
     excess: np.ndarray,
     powers: np.ndarray | None,
 ) -> np.ndarray:
-    """As far as the signal has grown too, the whole error grows. The rest is more noise.
+    """``powers`` is each port's in the pilots, (F, M).
 
-    ``powers`` is each port's in the pilots, (F, M). Detectors and precoders go by the result, so
-    it stays the estimator's own within 3 dB, and is lowered only with a cause that is named.
+    Detectors and precoders go by the result, so it stays the estimator's own within 3 dB, and is
+    lowered only with a cause that is named.
     """
+    if not monitor.causes and monitor.whitening is None and excess.max() <= TOLERANCE:
+        return error_var
+    return _corrected(monitor, error_var, noise, np.broadcast_to(excess, noise.shape), powers)
+
+
+@ignoring_float_errors
+def _corrected(
+    monitor: Monitor,
+    error_var: np.ndarray,
+    noise: np.ndarray,
+    excess: np.ndarray,
+    powers: np.ndarray | None,
+) -> np.ndarray:
+    """As far as the signal has grown too, the whole error grows. The rest is more noise."""
     plan, whitening, result = monitor.plan, monitor.whitening, error_var
     causes = {finding.cause for finding in monitor.causes}
     quieter = bool({"noise_low", "level_low"} & causes)

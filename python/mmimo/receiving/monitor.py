@@ -14,7 +14,7 @@ from mmimo.receiving.levels import judge_level, planned_signal, silent_ports
 from mmimo.receiving.quiet import QuietSamples
 from mmimo.receiving.residual import Comb, Residual, learn_profile
 from mmimo.receiving.snapshot import KeptFrame, Snapshot
-from mmimo.receiving.statistics import median
+from mmimo.receiving.statistics import ignoring_float_errors, median
 from mmimo.receiving.whitening import MAX_BANDS, Whitening, carrier_bands
 
 # Frames from check to check. After a start or a change, they begin at the few that a closer look
@@ -169,6 +169,7 @@ class Monitor:
 
     # Checking.
 
+    @ignoring_float_errors
     def _check(self) -> list[Finding] | None:
         """None if the frames give no evidence either way."""
         powers, _, errors = self._collect()

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import scipy.fft
 
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.receiving.statistics import median
 from mmimo.waveform.noise import quiet_span
@@ -35,6 +36,7 @@ class QuietSamples:
         fewest = max(min(map(len, self._groups)), 1)
         self.n_kept = min(math.ceil(wanted / fewest), MOST_FRAMES)
         self._parts: list[np.ndarray] = []
+        self._bins = np.concatenate(self._groups).astype(np.int64)
 
     def __bool__(self) -> bool:
         return bool(self._parts) and all(map(len, self._groups))
@@ -42,8 +44,16 @@ class QuietSamples:
     def add(self, samples: np.ndarray) -> None:
         """``samples`` is (F, M, L). Frames with a NaN are left out."""
         newest = samples[-self.n_kept :, :, -self._length :]
-        if len(newest := newest[np.isfinite(newest).all(axis=(1, 2))]):
-            self._parts.append(newest)
+        if self._ofdm:
+            means, powers = native.quiet_levels(newest, self._bins)
+            sound = np.isfinite(means).all(axis=1)
+        else:
+            sound = np.isfinite(newest).all(axis=(1, 2))
+        if not sound.any():
+            return
+        self._parts.append(newest[sound])
+        if self._ofdm:
+            self._last_means, self._last_powers = means[sound][-1], powers[sound][-1]
         while sum(map(len, self._parts[1:])) >= self.n_kept:
             del self._parts[0]
 
@@ -53,13 +63,13 @@ class QuietSamples:
 
     def offset_power(self) -> float:
         """The ports' mean DC power, cheaply."""
-        samples = self._parts[-1][-1:] if self._ofdm else self._samples()
-        return float(np.mean(abs(samples.mean(axis=(0, 2), dtype=complex)) ** 2))
+        return float(np.mean(abs(self._last_means if self._ofdm else self.offset()) ** 2))
 
     def port_powers(self) -> np.ndarray:
         """Each port's power, (M,), cheaply: with OFDM from one frame. A rare spike is ignored."""
-        samples = self._spectra(self._parts[-1][-1:]) if self._ofdm else self._samples()
-        powers = abs(samples[..., np.concatenate(self._groups)]).astype(float) ** 2
+        if self._ofdm:
+            return self._last_powers
+        powers = abs(self._samples()).astype(float) ** 2
         totals = powers.sum(axis=(1, 2))
         return np.asarray(powers[totals <= 10 * median(totals)].mean(axis=(0, 2)))
 

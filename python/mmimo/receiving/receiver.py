@@ -19,6 +19,7 @@ from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received, Rec
 from mmimo.receiving.findings import Finding
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.delay_taps import Channel, DelayTaps
+from mmimo.waveform.ofdm import carriers_last
 
 
 class Receiver:
@@ -68,6 +69,13 @@ class Receiver:
     def room(self) -> int:
         """The most frames that ``receive`` takes in one piece, and so without a further copy."""
         return self.detector.monitor.room
+
+    def empty_pilots(self, n_frames: int) -> np.ndarray:
+        """Room for pilots, shaped as the frame's streams are, in the order that is read fastest."""
+        shape = self.frame.shape(self.n_antennas, self.frame.n_pilots)
+        if self.plan.wideband:
+            return carriers_last(n_frames, *shape)
+        return np.empty((n_frames, *shape), np.complex64)
 
     def set_estimator(self, method: str) -> None:
         """Starts anew with another estimator, from the next frame on. Any thread may call it."""
@@ -136,17 +144,24 @@ class Receiver:
         With a wideband plan, H stays in the form of delay taps unless ``h`` asks for it.
         """
         self.plan = plan or self.plan
-        first, pilots, data, quiet, symbols = received
+        pilots = received.pilots
         assert pilots is not None
-        given = [a if a is None or a.ndim == 4 else a[:, None] for a in (pilots, data, h, h_ahead)]
-        done = 0
-        while done < len(pilots):
+        if pilots.ndim == 3:
+            pilots, data, h, h_ahead = map(_with_carriers, (pilots, received.data, h, h_ahead))
+            received = received._replace(pilots=pilots, data=data)
+        elif h is not None or h_ahead is not None:
+            h, h_ahead = _with_carriers(h), _with_carriers(h_ahead)
+        left = len(pilots)
+        while left:
             estimator, detector = self._parts  # another thread may replace them
-            arrays = _cut([*given, quiet, symbols], done, detector.monitor.room)
-            part = Received(first + done, *arrays[:2], *arrays[4:])
-            for piece in self._receive(estimator, detector, part, *arrays[2:4]):
-                done += len(piece.h)
-                yield piece
+            count = min(detector.monitor.room, left)
+            if count == left:
+                yield from self._receive(estimator, detector, received, h, h_ahead)
+                return
+            own = _cut(received, 0, count), *_cut_arrays((h, h_ahead), 0, count)
+            yield from self._receive(estimator, detector, *own)
+            received, left = _cut(received, count, left), left - count
+            h, h_ahead = _cut_arrays((h, h_ahead), count, left)
 
     def _receive(
         self, estimator: Estimator, detector: Detector, received: Received, h: Any, ahead: Any
@@ -156,7 +171,7 @@ class Receiver:
             estimator.set_plan(plan)
         if monitor.plan is not plan:
             monitor.set_plan(plan)
-        whitening, (first, pilots, data, *_) = monitor.whitening, received
+        whitening, (first, pilots, data, _, _) = monitor.whitening, received
         assert pilots is not None
         whitens_first = _spreads_errors(estimator)
         if whitening is not None and whitens_first:
@@ -166,25 +181,25 @@ class Receiver:
             rows = np.ascontiguousarray(pilots).reshape(len(pilots), -1, plan.n_pilots)
             pilots = np.empty(pilots.shape, np.complex64)
             native.multiply(rows, straightening[None], pilots.reshape(rows.shape))
-        predicted = ahead if estimator.has_memory else None
+        predicted, copied = (ahead, None) if estimator.has_memory else (None, ahead)
         if isinstance(estimator, WidebandEstimator):
             runs = self._estimate_taps(estimator, first, pilots, predicted)
         else:
             runs = [self._estimate(estimator, first, pilots, data, h, predicted)]
         done = 0
         for channel, error_var in runs:
-            own = Received(first + done, *_cut(received[1:], done, len(channel)))
+            count = len(error_var)
+            own = received if count == len(pilots) else _cut(received, done, count)
             result = detector.detect(own, channel, error_var, whitened=whitens_first)
-            for out in _cut([h, ahead if predicted is None else None], done, len(channel)):
+            for out in (h, copied):
                 if out is not None:
-                    _copy_channel(result.h, out)
+                    _copy_channel(result.h, out[done : done + count])
             if monitor.disturbed and whitens_first:
                 estimator.reset()  # its memory holds the fault
             if missed := estimator.take_missed_updates():
-                result.findings.append(
-                    Finding("model_late", frame_index=own.first, n_frames=missed)
-                )
-            done += len(channel)
+                late = Finding("model_late", frame_index=own.first, n_frames=missed)
+                result.findings.append(late)
+            done += count
             yield result
 
     def _estimate(
@@ -204,18 +219,19 @@ class Receiver:
         self, estimator: WidebandEstimator, first: int, pilots: np.ndarray, ahead: Any
     ) -> list[tuple[Channel, np.ndarray]]:
         """Runs of frames with equally many taps, and their error variances."""
+        grid, n_carriers = estimator.band.grid, pilots.shape[1]
+        if len(pilots) == 1 and ahead is None:
+            values, starts, error_var = estimator.estimate_taps(pilots[0], first)
+            return [(DelayTaps(values[None], starts[None], grid, n_carriers), error_var[None])]
         frames = []
         for f, one in enumerate(pilots):
-            taps = estimator.estimate_taps(np.ascontiguousarray(one), first + f)
-            is_last = f == len(pilots) - 1 and ahead is None
-            frames.append([part[None] if is_last else part[None].copy() for part in taps])
+            frames.append([part[None].copy() for part in estimator.estimate_taps(one, first + f)])
             if ahead is not None:
                 ahead[f] = estimator.predict(self._frames_ahead).h
         runs: list[tuple[Channel, np.ndarray]] = []
         for _, run in groupby(frames, lambda taps: taps[0].shape):
             values, starts, error_var = map(_joined, zip(*run, strict=True))
-            h = DelayTaps(values, starts, estimator.band.grid, self.frame.n_carriers)
-            runs.append((h, error_var))
+            runs.append((DelayTaps(values, starts, grid, n_carriers), error_var))
         return runs
 
     def _make_estimator(self, method: str) -> Estimator:
@@ -258,7 +274,15 @@ def _spreads_errors(estimator: Estimator) -> bool:
     return estimator.has_memory or (estimator.full_rank and not estimator.plan.wideband)
 
 
-def _cut(arrays: Sequence[Any], start: int, count: int) -> list[Any]:
+def _with_carriers(array: Any) -> Any:
+    return array if array is None or array.ndim == 4 else array[:, None]
+
+
+def _cut(received: Received, start: int, count: int) -> Received:
+    return Received(received.first + start, *_cut_arrays(received[1:], start, count))
+
+
+def _cut_arrays(arrays: Sequence[Any], start: int, count: int) -> list[Any]:
     return [None if array is None else array[start : start + count] for array in arrays]
 
 

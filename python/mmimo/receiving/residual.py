@@ -12,46 +12,71 @@ import numpy as np
 
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
-from mmimo.link.carrier_detection import StreamDetection
-from mmimo.link.decisions import carrier_comb
+from mmimo.link.carrier_detection import StreamDetection, detection_arguments
+from mmimo.link.detection import detect_streams
+from mmimo.plan import PilotPlan
 from mmimo.receiving.statistics import median
+from mmimo.waveform.delay_taps import Channel, DelayTaps
 from mmimo.waveform.ofdm import as_carrier_array
 
 # What is read of one frame, whatever its size.
 CARRIER_BUDGET = 64
 SAMPLES_PER_CARRIER = 512
 SAMPLE_BUDGET = 8192
-# With fewer dimensions free of users, the residual says more about them than about the noise.
-LEAST_DIMENSIONS = 0.9
 # An excess counts when its logarithm is beyond this many deviations, and beyond 1 dB.
 SIGNIFICANCE = 4.5
 DEAD_BAND = 0.23
 
 
 class Comb:
-    """The subcarriers and symbols that are read. The subcarriers move on with each frame."""
+    """The subcarriers and symbols that are read. The subcarriers move on with each frame.
+
+    Attributes:
+        symbols: the first data symbol that is read, and the step to the next.
+    """
 
     def __init__(self, frame: FrameFormat, n_antennas: int) -> None:
-        self.n_carriers = frame.n_carriers
         self.step = math.ceil(frame.n_carriers / CARRIER_BUDGET)
-        self._teeth = np.arange(0, frame.n_carriers, self.step)
-        samples = min(SAMPLES_PER_CARRIER, SAMPLE_BUDGET // len(self._teeth))
+        samples = min(SAMPLES_PER_CARRIER, SAMPLE_BUDGET // math.ceil(frame.n_carriers / self.step))
         self.symbols = _spread(frame.n_uplink, max(samples // n_antennas, 2))
-        self.pilots = _spread(frame.n_pilots, max(samples // n_antennas, 16))
+        self._pilots = _spread(frame.n_pilots, max(samples // n_antennas, 16))
 
-    def carriers(self, first: int, count: int) -> np.ndarray:
-        """(F, C)."""
-        starts = carrier_comb(first, count, self.step).astype(int)
-        return np.asarray((starts[:, None] + self._teeth) % self.n_carriers)
+    def survey(
+        self, plan: PilotPlan, first: int, error_var: np.ndarray, pilots: np.ndarray | None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+        """What is known of F frames before they are detected.
 
-    def pick(self, values: np.ndarray, carriers: np.ndarray) -> np.ndarray:
+        That is v, (F, S); the subcarriers to read, (F, C); and each port's power there, (F, M).
+        """
+        heard = None if pilots is None else as_carrier_array(pilots)
+        combs = (first % self.step, self.step), self._pilots
+        return native.survey_frames(error_var, plan.data_powers, plan.noise_var, heard, *combs)
+
+    def pick(self, values: Channel, carriers: np.ndarray) -> np.ndarray:
         """(F, S, ...) -> (F, C, ...)."""
+        if isinstance(values, DelayTaps):
+            return values.at(carriers)
         return values if self.step == 1 else values[np.arange(len(values))[:, None], carriers]
 
 
-def _spread(length: int, most: int) -> slice:
+def _spread(length: int, most: int) -> tuple[int, int]:
     step = max(math.ceil(length / most), 1)
-    return slice(step // 2, None, step)
+    return step // 2, step
+
+
+class Reading(NamedTuple):
+    """Where the residual is read, and against what.
+
+    Attributes:
+        noise: v, (F, S).
+        carriers, symbols: as a ``Comb`` gives them.
+        n_ports: those that are not left out.
+    """
+
+    noise: np.ndarray
+    carriers: np.ndarray
+    symbols: tuple[int, int]
+    n_ports: int
 
 
 class Residual(NamedTuple):
@@ -70,38 +95,24 @@ class Residual(NamedTuple):
     port_signal: np.ndarray
 
 
-def measure_residual(
-    h: np.ndarray,
-    noise: np.ndarray,
+def detect_with_residual(
+    h: Channel,
     data: np.ndarray,
-    found: StreamDetection,
-    read: tuple[np.ndarray, slice],
-    powers: np.ndarray,
-    *,
-    n_ports: int,
-    zero_forcing: bool,
-) -> Residual:
-    """On the subcarriers, (F, C), and the symbols that ``read`` names, of ``data`` and ``found``.
-
-    ``h`` and ``noise``, which is v, are given on those subcarriers only.
-    """
-    carriers, symbols = read
-    return Residual(
-        *native.measure_residuals(
-            h,
-            noise,
-            as_carrier_array(data),
-            found.symbols.transpose(0, 3, 1, 2),
-            found.sinr,
-            powers,
-            ~found.deficient & zero_forcing,
-            n_ports,
-            LEAST_DIMENSIONS,
-            carriers,
-            symbols.start,
-            symbols.step,
-        )
-    )
+    plan: PilotPlan,
+    assumed: np.ndarray,
+    method: str,
+    reading: Reading,
+    out: np.ndarray | None = None,
+) -> tuple[StreamDetection, Residual]:
+    """``detect_streams`` for a noise that is ``assumed``, and what it leaves."""
+    if isinstance(h, DelayTaps) or h.shape[1] > 1:
+        symbols, sinr, arguments = detection_arguments(h, data, plan, assumed, method, out)
+        deficient, measured = native.detect_and_measure(*arguments, reading)
+        return StreamDetection(symbols, sinr, deficient), Residual(*measured)
+    symbols, sinr, deficient = found = detect_streams(h, data, plan, assumed, method, out)
+    detected = symbols.transpose(0, 3, 1, 2), sinr, ~deficient & (method == "zf")
+    inputs = h, as_carrier_array(data), plan.data_powers
+    return found, Residual(*native.measure_flat_frames(*inputs, *detected, reading))
 
 
 def significant(ratio: np.ndarray, variance: np.ndarray) -> np.ndarray:
@@ -109,11 +120,16 @@ def significant(ratio: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return native.significant(ratio, variance, SIGNIFICANCE, DEAD_BAND)
 
 
-def frame_excess(lasting: np.ndarray, residual: Residual, carriers: np.ndarray) -> np.ndarray:
-    """The excess on every subcarrier, (F, S): ``lasting``, but for what the frames contradict."""
-    excess = np.array(lasting, float, order="C")
-    native.correct_excess(excess, *residual[:2], carriers, SIGNIFICANCE, DEAD_BAND)
-    return excess
+def frame_excess(
+    lasting: np.ndarray, residual: Residual, carriers: np.ndarray, n_carriers: int
+) -> tuple[np.ndarray, bool]:
+    """The excess on every subcarrier, (F, S), and whether it is all 1.
+
+    It is ``lasting``, which is (), (S,) or (F, S), but for what the frames contradict.
+    """
+    return native.frame_excess(
+        lasting, *residual[:2], carriers, n_carriers, SIGNIFICANCE, DEAD_BAND
+    )
 
 
 def learn_profile(

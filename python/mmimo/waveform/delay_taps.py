@@ -6,9 +6,8 @@ interpolated from the nearest few of those with a Kaiser-Bessel kernel. The taps
 by that kernel's transform. This is the non-uniform FFT, and its error is under -80 dB.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import i0
@@ -20,25 +19,14 @@ from mmimo.core.kernel import native
 OVERSAMPLING = 1.6
 
 
-class Stencil(NamedTuple):
-    """How subcarriers follow from a coarse spectrum. coarse_channel.h has the shapes."""
-
-    n_carriers: int
-    size: int
-    taper: np.ndarray
-    weights: np.ndarray
-    starts: np.ndarray
-    bins: np.ndarray
-    roots: np.ndarray
-
-
 class CoarseSpectra(NamedTuple):
+    """What the kernels take in place of H. coarse_channel.h has the shapes."""
+
     spectra: np.ndarray
-    centres: np.ndarray
-    stencil: Stencil
+    first: np.ndarray
+    stencil: Any
 
 
-@dataclass(frozen=True, eq=False)
 class DelayTaps:
     """H[f, s, m, k] = sum_d taps[f, k, m, d] exp(-2j pi b_s (first[f, k] + d) / grid).
 
@@ -50,12 +38,11 @@ class DelayTaps:
         grid: the points of the circle of delays. One is fft_size / grid samples.
     """
 
-    taps: np.ndarray
-    first: np.ndarray
-    grid: int
-    n_carriers: int
-
     ndim = 4
+
+    def __init__(self, taps: np.ndarray, first: np.ndarray, grid: int, n_carriers: int) -> None:
+        self.taps, self.first, self.grid, self.n_carriers = taps, first, grid, n_carriers
+        self._coarse: CoarseSpectra | None = None
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -68,9 +55,9 @@ class DelayTaps:
 
     def __getitem__(self, frames: slice | np.ndarray) -> "DelayTaps":
         part = DelayTaps(self.taps[frames], self.first[frames], self.grid, self.n_carriers)
-        if "coarse" in vars(self) and (isinstance(frames, np.ndarray) or frames.step is None):
-            spectra, centres, stencil = self.coarse
-            vars(part)["coarse"] = CoarseSpectra(spectra[frames], centres[frames], stencil)
+        if self._coarse is not None and (isinstance(frames, np.ndarray) or frames.step is None):
+            spectra, first, stencil = self._coarse
+            part._coarse = CoarseSpectra(spectra[frames], first[frames], stencil)
         return part
 
     def dense(self, out: np.ndarray | None = None) -> np.ndarray:
@@ -83,18 +70,13 @@ class DelayTaps:
         """H on each frame's ``carriers``, (F, C), as (F, C, M, K)."""
         return native.pick_carriers(self.coarse, carriers)
 
-    @cached_property
+    @property
     def coarse(self) -> CoarseSpectra:
-        """What the kernels take in place of H."""
-        width = self.taps.shape[-1]
-        stencil = _stencil(self.n_carriers, self.grid, width)
-        # An even length keeps every row aligned for the FFT.
-        length = stencil.size + stencil.weights.shape[1] // 2 * 2
-        spectra = np.empty((*self.taps.shape[:-1], length), np.complex64)
-        rows = self.taps.reshape(-1, width)
-        native.coarse_spectra(rows, stencil.taper, stencil.size, spectra.reshape(-1, length))
-        centres = (np.ascontiguousarray(self.first, np.int64) + width // 2) % self.grid
-        return CoarseSpectra(spectra, centres, stencil)
+        if self._coarse is None:
+            stencil = _stencil(self.n_carriers, self.grid, self.taps.shape[-1])
+            first = np.ascontiguousarray(self.first, np.int64)
+            self._coarse = CoarseSpectra(native.coarse_spectra(self.taps, stencil), first, stencil)
+        return self._coarse
 
 
 Channel = np.ndarray | DelayTaps
@@ -105,7 +87,8 @@ def dense(h: Channel) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def _stencil(n_carriers: int, grid: int, width: int) -> Stencil:
+def _stencil(n_carriers: int, grid: int, width: int) -> Any:
+    """How subcarriers follow from a coarse spectrum."""
     points = native.KERNEL_POINTS
     # FFTW is fastest on these sizes.
     least = max(OVERSAMPLING * width, 2 * points)
@@ -125,7 +108,7 @@ def _stencil(n_carriers: int, grid: int, width: int) -> Stencil:
     inside = 1 - (2 * distances / points) ** 2
     weights = np.where(inside > 0, i0(beta * np.sqrt(abs(inside))) / i0(beta), 0)
     weights[-1, :, native.GROUP - padding :] = 0
-    return Stencil(
+    return native.Stencil(
         n_carriers,
         size,
         taper.astype(np.float32),

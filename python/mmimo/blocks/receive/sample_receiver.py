@@ -30,7 +30,7 @@ class SampleReceiver(FrameCutter):
         frame, n_antennas = framing.frame, framing.n_antennas
         self.receiver, self.on_live = receiver, receiver.set_live
         self._batch = min(max(BATCH_BYTES // (8 * n_antennas * frame.uplink_end), 1), MOST_FRAMES)
-        self._pilots = np.empty((self._batch, *frame.shape(n_antennas, frame.n_pilots)), "c8")
+        self._pilots = receiver.empty_pilots(self._batch)
         self._data = carriers_last(self._batch, frame.n_carriers, n_antennas, frame.n_uplink)
         if outputs:
             self.reserve_output(frames_per_buffer(list(outputs)))

@@ -1,10 +1,12 @@
 """The 20 MHz receiver on frames in memory: its stages, its workers, its growth and its losses."""
 
+import contextlib
 import time
 import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +26,8 @@ from mmimo.waveform.ofdm import PortBuffers, carriers_last, demodulate_ports
 SETTLING_FRAMES, MODEL_FRAMES = 640, 128
 SCORED_FROM, SCORED_FRAMES, SCORED_EVERY = 30, 60, 5
 WORKER_ROUNDS = 3
+# The host's load changes from moment to moment, so the floor is timed after every few frames.
+FLOOR_EVERY = 4
 # Agora holds one detector over so many subcarriers.
 HELD_CARRIERS = 16
 
@@ -41,12 +45,49 @@ class Pipeline:
         self.scene, self.n_frames = scene, 0
         self.receiver = Receiver(scene.plan, frame, n_antennas, "auto", detector, **scene.options)
         self.data = carriers_last(1, frame.n_carriers, n_antennas, frame.n_uplink)
-        self._pilots = np.empty((1, frame.n_carriers, n_antennas, 1), np.complex64)
+        self._pilots = self.receiver.empty_pilots(1)
         self._symbols = np.empty((1, scene.n_users, frame.n_uplink, frame.n_carriers), "c8")
+        self._starts = np.array([frame.pilot_start]), np.array([frame.uplink_start])
+        self._quiet_span = quiet_span(frame, 0)
         self.receiver.detector.sparing = detector is None
         self.seconds: dict[str, float] = defaultdict(float)
-        estimator: Any = self.receiver.estimator
-        estimator.estimate_taps = self._timed("estimation", estimator.estimate_taps)
+
+    @cached_property
+    def _loop(self) -> list[PortBuffers]:
+        return [_as_ports(samples) for samples in self.scene.samples]
+
+    def step(self, samples: np.ndarray | None = None) -> Reception:
+        """``samples`` is (M, n_samples). By default they are the next of the scene's loop."""
+        index, receiver, quiet = self.n_frames, self.receiver, None
+        ports = self._loop[index % len(self._loop)] if samples is None else _as_ports(samples)
+        self._demodulate(ports)
+        if self._quiet_span and receiver.detector.monitor.hears(1):
+            begin, end = self._quiet_span
+            quiet = np.empty((1, len(ports.buffers), end - begin), np.complex64)
+            native.gather(*ports[:3], np.array([begin]), quiet, False)
+        self.n_frames += 1
+        received = Received(index, self._pilots, self.data, quiet, self._symbols)
+        (found,) = receiver.receive_pieces(received)
+        return found
+
+    def _demodulate(self, ports: PortBuffers) -> None:
+        demodulate_ports(self.scene.frame, ports, self._starts[0], self._pilots)
+        demodulate_ports(self.scene.frame, ports, self._starts[1], self.data)
+
+    @contextlib.contextmanager
+    def timing_stages(self) -> Iterator[None]:
+        """Adds to ``seconds``. Reading the clock takes time too, so it is done only on demand."""
+        stages = {
+            "demodulation": (self, "_demodulate"),
+            "estimation": (self.receiver.estimator, "estimate_taps"),
+        }
+        for stage, (owner, name) in stages.items():
+            setattr(owner, name, self._timed(stage, getattr(owner, name)))
+        try:
+            yield
+        finally:
+            for owner, name in stages.values():
+                delattr(owner, name)
 
     def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
@@ -57,55 +98,43 @@ class Pipeline:
 
         return timed
 
-    def step(self, samples: np.ndarray | None = None) -> Reception:
-        """``samples`` is (M, n_samples). By default they are the next of the scene's loop."""
-        if samples is None:
-            samples = self.scene.samples[self.n_frames % len(self.scene.samples)]
-        return self._timed("all", self._receive)(samples)
-
-    def _receive(self, samples: np.ndarray) -> Reception:
-        frame, quiet = self.scene.frame, None
-        self._timed("demodulation", self._demodulate)(samples)
-        if (span := quiet_span(frame, 0)) and self.receiver.detector.monitor.hears(1):
-            quiet = samples[None, :, slice(*span)].copy()
-        received = Received(self.n_frames, self._pilots, self.data, quiet, self._symbols)
-        self.n_frames += 1
-        return next(self.receiver.receive_pieces(received))
-
-    def _demodulate(self, samples: np.ndarray) -> None:
-        frame, count = self.scene.frame, len(samples)
-        ports = PortBuffers(list(samples), np.full(count, frame.n_samples), np.zeros(count, int))
-        demodulate_ports(frame, ports, np.array([frame.pilot_start]), self._pilots)
-        demodulate_ports(frame, ports, np.array([frame.uplink_start]), self.data)
-
     def run(self, n_frames: int) -> None:
         for _ in range(n_frames):
             self.step()
 
 
+def _as_ports(samples: np.ndarray) -> PortBuffers:
+    count, length = samples.shape
+    return PortBuffers(list(samples), np.full(count, length), np.zeros(count, int))
+
+
 def settled(pipeline: Pipeline, seconds: float) -> Pipeline:
     with using_workers(None):
         pipeline.run(max(int(SETTLING_FRAMES * min(seconds, 1)), 4))
-    pipeline.seconds.clear()
     return pipeline
 
 
 def measure_stages(pipeline: Pipeline, seconds: float) -> dict[str, Any]:
     """CPU seconds for a frame on one worker, and the share that no other worker could take."""
-    count, floors = max(int(2 * MODEL_FRAMES * seconds), 2), []
+    count, floors, spent = max(int(2 * MODEL_FRAMES * seconds), 2), [], pipeline.seconds
+    spent.clear()
+    with pipeline.timing_stages():
+        for first in range(0, count, FLOOR_EVERY):
+            start = time.thread_time()
+            pipeline.run(min(FLOOR_EVERY, count - first))
+            spent["all"] += time.thread_time() - start
+            floors.append(fft_floor(pipeline.scene))
     native.time_shared_work(True)
-    for index in range(count):
-        pipeline.step()
-        floors += [] if index % 8 else [fft_floor(pipeline.scene)]
-    shared, spent = native.time_shared_work(False), dict(pipeline.seconds)
-    rest = spent["all"] - spent["demodulation"] - spent["estimation"]
+    start = time.thread_time()
+    pipeline.run(count)
+    whole, shared = time.thread_time() - start, native.time_shared_work(False)
     return {
-        "fft_floor_seconds": float(np.median(floors)),
+        "fft_floor_seconds": float(np.mean(floors)),
         "demodulation_seconds": spent["demodulation"] / count,
         "estimation_seconds": spent["estimation"] / count,
-        "detection_seconds": rest / count,
+        "detection_seconds": (spent["all"] - spent["demodulation"] - spent["estimation"]) / count,
         "cpu_seconds": spent["all"] / count,
-        "serial_share": 1 - shared / spent["all"],
+        "serial_share": 1 - shared / whole,
     }
 
 

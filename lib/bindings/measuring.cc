@@ -1,0 +1,216 @@
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <optional>
+
+#include "bindings/carrier_arrays.h"
+#include "mmimo/carrier_detection.h"
+#include "mmimo/frame_levels.h"
+#include "mmimo/residual.h"
+
+namespace mmimo::bindings {
+namespace {
+
+using Indices = Array<std::int64_t>;
+/// The first one that is read, and the step.
+using Every = std::pair<std::size_t, std::size_t>;
+
+void require_carriers(const Indices& carriers, py::ssize_t frames, py::ssize_t limit) {
+    require_shape(carriers, {frames, kAny}, "carriers");
+    require(carriers.shape(1) > 0, "there are no subcarriers");
+    require_below(carriers, limit, "there is no such subcarrier");
+}
+
+py::tuple survey_frames(const Array<float>& error_var, const Array<double>& powers,
+                        double noise_var, const std::optional<py::array>& pilots,
+                        Every carrier_comb, Every pilot_comb) {
+    require_shape(error_var, {kAny, kAny, powers.size()}, "error_var");
+    const std::size_t n_frames = extent(error_var, 0), n_carriers = extent(error_var, 1);
+    const auto [first, step] = carrier_comb;
+    require(n_carriers > 0 && step > 0 && pilot_comb.second > 0, "a comb is empty");
+    const std::size_t n_teeth = (n_carriers + step - 1) / step;
+    Array<double> noise({n_frames, n_carriers});
+    add_errors(matrix_at(error_var.data(), 0, n_frames * n_carriers, extent(error_var, 2)),
+               powers.data(), noise_var, noise.mutable_data());
+    Indices carriers({n_frames, n_teeth});
+    std::int64_t* teeth = carriers.mutable_data();
+    for (std::size_t f = 0; f < n_frames; ++f) {
+        for (std::size_t c = 0; c < n_teeth; ++c) {
+            teeth[f * n_teeth + c] = signed_size(((first + f) % step + c * step) % n_carriers);
+        }
+    }
+    if (!pilots) {
+        return py::make_tuple(noise, carriers, py::none());
+    }
+    const auto heard = carrier_array<const Sample>(
+        *pilots, {error_var.shape(0), error_var.shape(1), kAny, kAny}, "pilots");
+    require(pilot_comb.first < heard.columns, "the comb does not fit");
+    Array<float> levels({n_frames, heard.rows});
+    for (std::size_t f = 0; f < n_frames; ++f) {
+        port_powers(heard, f, teeth + f * n_teeth, n_teeth, pilot_comb.first, pilot_comb.second,
+                    levels.mutable_data() + f * heard.rows);
+    }
+    return py::make_tuple(noise, carriers, levels);
+}
+
+/// A ResidualMeter and its results. `reading` is the Reading of residual.py.
+class BoundMeter {
+public:
+    BoundMeter(const py::tuple& reading, const CarrierArray<const Sample>& data,
+               const py::array& symbols, const Array<float>& sinr, const Array<double>& powers)
+        : noise_(reading[0].cast<Array<double>>()), carriers_(reading[1].cast<Indices>()) {
+        const py::ssize_t frames = signed_size(data.n_frames), all = signed_size(data.n_carriers);
+        const auto [first, step] = reading[2].cast<Every>();
+        const auto x = carrier_array<const Sample>(
+            symbols, {frames, all, powers.size(), signed_size(data.columns)}, "symbols");
+        require_shape(noise_, {frames, all}, "noise");
+        require_shape(sinr, {frames, powers.size(), all}, "sinr");
+        require_carriers(carriers_, frames, all);
+        require(first < data.columns && step > 0, "the comb does not fit");
+        const std::size_t n_teeth = extent(carriers_, 1);
+        Array<double> excess({data.n_frames, n_teeth}), variance({data.n_frames, n_teeth});
+        Array<float> errors({data.n_frames, data.rows}), signals({data.n_frames, data.rows});
+        results = py::make_tuple(excess, variance, errors, signals);
+        meter = std::make_unique<ResidualMeter>(
+            DetectedFrames{noise_.data(), data, x, sinr.data(), powers.data(),
+                           reading[3].cast<std::size_t>()},
+            Comb{matrix_at(carriers_.data(), 0, data.n_frames, n_teeth), first, step},
+            Residuals{excess.mutable_data(), variance.mutable_data(), errors.mutable_data(),
+                      signals.mutable_data()});
+    }
+
+    std::size_t n_teeth() const { return extent(carriers_, 1); }
+
+    std::unique_ptr<ResidualMeter> meter;
+    py::tuple results;
+
+private:
+    Array<double> noise_;
+    Indices carriers_;
+};
+
+py::tuple measure_flat_frames(const Array<Sample>& h, const py::array& data,
+                              const Array<double>& powers, const py::array& symbols,
+                              const Array<float>& sinr, const Array<bool>& zero_forced,
+                              const py::tuple& reading) {
+    require_shape(h, {kAny, 1, kAny, powers.size()}, "h");
+    require_shape(zero_forced, {h.shape(0)}, "zero_forced");
+    const auto y = carrier_array<const Sample>(data, {h.shape(0), 1, h.shape(2), kAny}, "data");
+    const BoundMeter bound(reading, y, symbols, sinr, powers);
+    require(bound.n_teeth() == 1, "the comb does not fit");
+    const std::size_t size = y.rows * extent(h, 3);
+    {
+        const py::gil_scoped_release release;
+        parallel_ranges(y.n_frames, items_for(16 * size), [&](std::size_t frame, std::size_t end) {
+            for (; frame < end; ++frame) {
+                bound.meter->measure_flat(frame, h.data() + frame * size,
+                                          zero_forced.data()[frame]);
+            }
+        });
+        bound.meter->finish();
+    }
+    return bound.results;
+}
+
+py::tuple detect_and_measure(const py::object& channel, const py::array& data,
+                             const Array<double>& powers, const Array<double>& assumed,
+                             const std::string& method, const py::array& symbols,
+                             Array<float>& sinr, const py::tuple& reading) {
+    CheckedDetection job(channel, data, powers, assumed, method, symbols, sinr);
+    const BoundMeter bound(reading, job.data, symbols, sinr, powers);
+    const bool forces = job.how.detector == Detector::kZeroForcing;
+    const std::size_t n_groups = count_groups(job.link.n_carriers);
+    {
+        const py::gil_scoped_release release;
+        detect_carriers(job.link, job.data, job.how, job.out,
+                        [&](std::size_t frame, std::size_t group, const LaneMatrix& h) {
+                            const bool deficient = job.out.deficient[frame * n_groups + group];
+                            bound.meter->measure_group(frame, group, h, forces && !deficient);
+                        });
+        bound.meter->finish();
+    }
+    return py::make_tuple(job.deficient_frames(), bound.results);
+}
+
+py::tuple frame_excess(const Array<double>& lasting, const Array<double>& excess,
+                       const Array<double>& variance, const Indices& carriers,
+                       std::size_t n_carriers, double deviations, double dead_band) {
+    require_shape(excess, {kAny, kAny}, "excess");
+    require_carriers(carriers, excess.shape(0), signed_size(n_carriers));
+    require_shape(variance, {carriers.shape(0), carriers.shape(1)}, "variance");
+    require(excess.shape(1) == carriers.shape(1), "excess has the wrong shape");
+    const std::size_t n_frames = extent(excess, 0), n_teeth = extent(excess, 1);
+    const auto given = static_cast<std::size_t>(lasting.size());
+    require(given == 1 || given == n_carriers || given == n_frames * n_carriers,
+            "lasting has the wrong shape");
+    Array<double> result({n_frames, n_carriers});
+    double* all = result.mutable_data();
+    for (std::size_t first = 0; first < n_frames * n_carriers; first += given) {
+        std::copy_n(lasting.data(), given, all + first);
+    }
+    for (std::size_t f = 0; f < n_frames; ++f) {
+        const std::size_t row = f * n_teeth;
+        correct_excess({deviations, dead_band}, excess.data() + row, variance.data() + row,
+                       carriers.data() + row, n_teeth, all + f * n_carriers, n_carriers);
+    }
+    const bool as_planned = std::count(all, all + result.size(), 1.0) == result.size();
+    return py::make_tuple(result, as_planned);
+}
+
+double significant(double ratio, double variance, double deviations, double dead_band) {
+    return Significance{deviations, dead_band}(ratio, variance);
+}
+
+Array<float> typical_figures(const Array<Sample>& symbols, const Array<float>& promised,
+                             const Array<float>& sinr, float shortfall) {
+    require_shape(symbols, {kAny, kAny, kAny, kAny}, "symbols");
+    require_shape(promised, {symbols.shape(0), symbols.shape(1), symbols.shape(3)}, "promised");
+    require_shape(sinr, {symbols.shape(0), symbols.shape(1), symbols.shape(3)}, "sinr");
+    const std::size_t count = extent(symbols, 0) * extent(symbols, 1), size = extent(symbols, 3);
+    Array<float> figures({py::ssize_t{3}, symbols.shape(0), symbols.shape(1)});
+    float* hoped = figures.mutable_data();
+    float* got = hoped + count;
+    float* power = got + count;
+    for (std::size_t i = 0; i < count; ++i) {
+        got[i] = typical_sinr(sinr.data() + i * size, size);
+        hoped[i] = promised.is(sinr) ? got[i] : typical_sinr(promised.data() + i * size, size);
+        const auto own = matrix_at(symbols.data(), i, extent(symbols, 2), size);
+        power[i] = shortfall == 0 || got[i] * shortfall < hoped[i] ? typical_power(own) : 1;
+    }
+    return figures;
+}
+
+py::tuple checked_quiet_levels(const Array<Sample>& samples, const Indices& bins) {
+    require_shape(samples, {kAny, kAny, kAny}, "samples");
+    require_below(bins, samples.shape(2), "there is no such bin");
+    Array<std::complex<double>> means({samples.shape(0), samples.shape(1)});
+    Array<double> powers({samples.shape(0), samples.shape(1)});
+    const auto rows = matrix_at(samples.data(), 0, means.size(), extent(samples, 2));
+    std::complex<double>* first = means.mutable_data();
+    double* second = powers.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        quiet_levels(rows, bins.data(), bins.size(), first, second);
+    }
+    return py::make_tuple(means, powers);
+}
+
+}  // namespace
+
+void bind_measuring(py::module_& module) {
+    module.def("survey_frames", &survey_frames,
+               "Returns v, (F, S); the comb's subcarriers, (F, C); the ports' powers, (F, M).");
+    module.def("measure_flat_frames", &measure_flat_frames, "Returns the fields of a Residual.");
+    module.def("detect_and_measure", &detect_and_measure,
+               "As detect_carriers. Also returns the fields of a Residual.");
+    module.def("frame_excess", &frame_excess, "Returns it, (F, S), and whether it is all 1.");
+    module.def("significant", py::vectorize(significant));
+    module.def(
+        "typical_figures", &typical_figures,
+        "Each user's typical promised SINR, SINR and power, (3, F, K). The power is measured "
+        "only where the SINR is short by that factor, or if that is 0, and is else 1.");
+    module.def("quiet_levels", &checked_quiet_levels,
+               "From (F, M, L), each port's mean, and its power in these bins of its DFT.");
+}
+
+}  // namespace mmimo::bindings
