@@ -6,6 +6,7 @@
 
 #include <cmath>
 #include <limits>
+#include <stdexcept>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "lane_equalizer.cc"
@@ -22,7 +23,9 @@ constexpr hn::CappedTag<float, kGroup> d;
 using Vector = hn::Vec<decltype(d)>;
 using Mask = hn::Mask<decltype(d)>;
 constexpr size_t kStep = hn::MaxLanes(d);
-constexpr size_t kTileColumns = 4;
+// Two sums for each, in 32 or 16 registers.
+constexpr size_t kTileColumns = kStep >= 16 ? 8 : 4;
+constexpr size_t kInverseColumns = 4;
 constexpr float kLargest = std::numeric_limits<float>::max();
 
 struct User {
@@ -64,9 +67,10 @@ public:
     }
 
 private:
-    Vector get(const float* lanes) const { return hn::Load(d, lanes + lane_); }
+    size_t lane() const { return kStep == kGroup ? 0 : lane_; }
+    Vector get(const float* lanes) const { return hn::Load(d, lanes + lane()); }
     Vector get(const RealLanes& lanes) const { return get(lanes.values); }
-    void put(Vector value, float* lanes) const { hn::Store(value, d, lanes + lane_); }
+    void put(Vector value, float* lanes) const { hn::Store(value, d, lanes + lane()); }
     void put(Vector value, RealLanes& lanes) const { put(value, lanes.values); }
     static Vector all(double value) { return hn::Set(d, static_cast<float>(value)); }
 
@@ -80,48 +84,74 @@ private:
     }
 
     void scale_row(const LaneMatrix& matrix, size_t row, Vector factor) const {
-        for (size_t c = 0; c < matrix.columns; ++c) {
-            scale(matrix.at(row, c), factor, matrix.at(row, c));
+        Lanes* lanes = &matrix.at(row, 0);
+        for (const Lanes* end = lanes + matrix.columns; lanes != end; ++lanes) {
+            scale(*lanes, factor, *lanes);
         }
     }
 
-    /// out -= a^H b or a^T b, for a column a and a row out, from `column` to the end.
+    /// One step of a substitution, on rows that lie side by side in memory:
+    /// out = after (before out - a^H b), or with a^T, where a is a column of `depth` elements.
+    struct Step {
+        const Lanes* a;
+        size_t a_stride;
+        const Lanes* b;
+        size_t b_stride;
+        size_t depth;
+        Lanes* out;
+    };
+
+    template <bool kConjugate, size_t kColumns>
+    HWY_INLINE void tile(Step step, Vector before, Vector after) const {
+        Vector real[kColumns];
+        Vector imaginary[kColumns];
+#pragma GCC unroll 8
+        for (size_t c = 0; c < kColumns; ++c) {
+            real[c] = get(step.out[c].real) * before;
+            imaginary[c] = get(step.out[c].imaginary) * before;
+        }
+        for (size_t n = 0; n < step.depth; ++n, step.a += step.a_stride, step.b += step.b_stride) {
+            const Vector u = get(step.a->real);
+            const Vector v = kConjugate ? hn::Neg(get(step.a->imaginary)) : get(step.a->imaginary);
+#pragma GCC unroll 8
+            for (size_t c = 0; c < kColumns; ++c) {
+                const Vector x = get(step.b[c].real);
+                const Vector y = get(step.b[c].imaginary);
+                real[c] = hn::MulAdd(v, y, hn::NegMulAdd(u, x, real[c]));
+                imaginary[c] = hn::NegMulAdd(v, x, hn::NegMulAdd(u, y, imaginary[c]));
+            }
+        }
+#pragma GCC unroll 8
+        for (size_t c = 0; c < kColumns; ++c) {
+            put(real[c] * after, step.out[c].real);
+            put(imaginary[c] * after, step.out[c].imaginary);
+        }
+    }
+
     template <bool kConjugate, size_t kColumns = kTileColumns>
-    void subtract(LaneMatrix a, LaneMatrix b, LaneMatrix out, size_t column = 0) const {
-        for (; column + kColumns <= out.columns; column += kColumns) {
-            Vector real[kColumns];
-            Vector imaginary[kColumns];
-#pragma GCC unroll 4
-            for (size_t c = 0; c < kColumns; ++c) {
-                real[c] = get(out.at(0, column + c).real);
-                imaginary[c] = get(out.at(0, column + c).imaginary);
-            }
-            for (size_t n = 0; n < a.rows; ++n) {
-                const Vector u = get(a.at(n, 0).real);
-                const Vector v = get(a.at(n, 0).imaginary);
-                const Vector signed_v = kConjugate ? hn::Neg(v) : v;
-#pragma GCC unroll 4
-                for (size_t c = 0; c < kColumns; ++c) {
-                    const Vector x = get(b.at(n, column + c).real);
-                    const Vector y = get(b.at(n, column + c).imaginary);
-                    real[c] = hn::MulAdd(signed_v, y, hn::NegMulAdd(u, x, real[c]));
-                    imaginary[c] = hn::NegMulAdd(signed_v, x, hn::NegMulAdd(u, y, imaginary[c]));
-                }
-            }
-#pragma GCC unroll 4
-            for (size_t c = 0; c < kColumns; ++c) {
-                put(real[c], out.at(0, column + c).real);
-                put(imaginary[c], out.at(0, column + c).imaginary);
-            }
+    HWY_INLINE void subtract(Step step, size_t count, Vector before, Vector after) const {
+        for (; count >= kColumns; count -= kColumns, step.b += kColumns, step.out += kColumns) {
+            tile<kConjugate, kColumns>(step, before, after);
         }
         if constexpr (kColumns > 1) {
-            subtract<kConjugate, 1>(a, b, out, column);
+            subtract<kConjugate, kColumns - 1>(step, count, before, after);
         }
     }
 
-    /// Takes the rows above it out of row k of `rows`: a step of solving with R^H.
-    HWY_NOINLINE void eliminate(size_t k, const LaneMatrix& rows) const {
-        subtract<true>(factor_.part(0, k, k, 1), rows, rows.part(k, 0, 1, rows.columns));
+    /// Takes rows `first` to k of `rows` out of its row k: a step of solving with R^H.
+    HWY_NOINLINE void eliminate(size_t first, size_t k, const LaneMatrix& rows, Vector before,
+                                Vector after) const {
+        subtract<true>({&factor_.at(first, k), factor_.row_stride, &rows.at(first, 0),
+                        rows.row_stride, k - first, &rows.at(k, 0)},
+                       rows.columns, before, after);
+    }
+
+    /// Takes the rows below out of row k: a step of solving with R.
+    HWY_NOINLINE void substitute_back(size_t k, const LaneMatrix& rows) const {
+        const size_t next = std::min(k + 1, size_ - 1);
+        subtract<false>({&factor_.at(k, next), 1, &rows.at(next, 0), rows.row_stride, size_ - k - 1,
+                         &rows.at(k, 0)},
+                        rows.columns, all(1), get(users_[k].inverse_root));
     }
 
     void measure_users() {
@@ -149,18 +179,21 @@ private:
         }
         for (size_t k = 0; k < size_; ++k) {
             User& user = users_[k];
-            scale(gram_.at(k, k), all(0), factor_.at(k, k));
-            for (size_t j = k + 1; j < size_; ++j) {
-                scale(gram_.at(k, j), get(user.scale) * get(users_[j].scale), factor_.at(k, j));
+            Vector explained = all(0);
+            for (size_t n = 0; n < k; ++n) {
+                explained += norm(factor_.at(n, k));
             }
-            const LaneMatrix upper = factor_.columns_from(k, size_ - k);
-            eliminate(k, upper);
-            const Vector explained = hn::Neg(get(factor_.at(k, k).real));
             const Vector pivot = hn::Max(all(1) - explained, all(kLeastLoading));
             const Vector inverse_root = all(1) / hn::Sqrt(pivot);
             put(inverse_root, user.inverse_root);
             put(explained / pivot, user.excess);
-            scale_row(upper, k, inverse_root);
+            for (size_t j = k + 1; j < size_; ++j) {
+                scale(gram_.at(k, j), get(users_[j].scale), factor_.at(k, j));
+            }
+            if (k + 1 < size_) {
+                eliminate(0, k, factor_.columns_from(k + 1, size_ - k - 1), get(user.scale),
+                          inverse_root);
+            }
             invert_row(k);
         }
         Mask deficient = hn::FirstN(d, 0);
@@ -172,17 +205,14 @@ private:
 
     /// Row k of the inverse of R^H. The squares in its column j add up to inverse(A)_jj.
     void invert_row(size_t k) {
-        for (size_t j = 0; j < std::min(k + kTileColumns, size_); ++j) {
+        for (size_t j = 0; j < std::min(k + kInverseColumns, size_); ++j) {
             put(all(0), inverse_.at(k, j).real);
             put(all(0), inverse_.at(k, j).imaginary);
         }
-        const LaneMatrix lower = inverse_.columns_from(0, k);
-        for (size_t j = 0; j < k; j += kTileColumns) {  // above row j, these columns are zero
-            const size_t count = std::min(kTileColumns, size_ - j);
-            subtract<true>(factor_.part(j, k, k - j, 1), inverse_.part(j, j, k - j, count),
-                           inverse_.part(k, j, 1, count));
+        for (size_t j = 0; j < k; j += kInverseColumns) {  // above row j, these columns are zero
+            eliminate(j, k, inverse_.columns_from(j, std::min(kInverseColumns, k - j)), all(0),
+                      get(users_[k].inverse_root));
         }
-        scale_row(lower, k, get(users_[k].inverse_root));
         put(get(users_[k].inverse_root), inverse_.at(k, k).real);
         for (size_t j = 0; j < k; ++j) {
             put(get(users_[j].excess) + norm(inverse_.at(k, j)), users_[j].excess);
@@ -191,17 +221,10 @@ private:
 
     void substitute(const LaneMatrix& matched, RealLanes* sinr) const {
         for (size_t k = 0; k < size_; ++k) {
-            scale_row(matched, k, get(users_[k].scale));
-            eliminate(k, matched);
-            scale_row(matched, k, get(users_[k].inverse_root));
+            eliminate(0, k, matched, get(users_[k].scale), get(users_[k].inverse_root));
         }
         for (size_t k = size_; k-- > 0;) {
-            if (const size_t later = size_ - k - 1; later != 0) {
-                subtract<false>(factor_.part(k, k + 1, 1, later).transposed(),
-                                matched.part(k + 1, 0, later, matched.columns),
-                                matched.part(k, 0, 1, matched.columns));
-            }
-            scale_row(matched, k, get(users_[k].inverse_root));
+            substitute_back(k, matched);
         }
         for (size_t k = 0; k < size_; ++k) {
             const User& user = users_[k];
@@ -269,6 +292,9 @@ HWY_EXPORT(SolveLanes);
 
 bool LaneEqualizer::solve(const LaneMatrix& gram, const LaneMatrix& matched,
                           RealLanes* sinr) const {
+    if (matched.columns > 1 && matched.column_stride != 1) {
+        throw std::logic_error("the rows of matched must be contiguous");
+    }
     return HWY_DYNAMIC_DISPATCH(SolveLanes)(*this, gram, matched, sinr);
 }
 
