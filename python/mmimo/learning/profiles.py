@@ -17,6 +17,7 @@ import scipy.ndimage
 
 from mmimo.core.band import Band
 from mmimo.core.delay_profiles import default_paths, on_grid
+from mmimo.core.kernel import native
 from mmimo.core.limits import MIN_LEVEL
 from mmimo.learning.fit import GainFit, finite_batches
 from mmimo.plan import PilotPlan
@@ -43,34 +44,50 @@ def delay_spectra(Y: np.ndarray, plan: PilotPlan, first: int) -> tuple[np.ndarra
     """
     band = _band(plan)
     sums, n_rows = np.zeros((plan.period, plan.n_pilots, band.grid)), np.zeros(plan.period, int)
-    taper = _taper(band)[band.bins].astype(np.float32)[:, None, None]
+    taper = _taper(band)[band.bins] / np.sqrt(band.grid)
+    below = band.n_subcarriers // 2
     for frames, places in finite_batches(Y):
-        by_code = scipy.fft.ifft(frames * taper, norm="ortho")
-        spectra = np.zeros((len(frames), *Y.shape[2:], band.grid), by_code.dtype)
-        spectra[..., band.bins] = np.moveaxis(by_code, 1, 3)
-        taps = scipy.fft.ifft(spectra, norm="ortho", overwrite_x=True)
+        by_code = scipy.fft.ifft(frames, norm="ortho") if plan.n_pilots > 1 else frames
+        values = np.ascontiguousarray(by_code.transpose(0, 3, 2, 1), np.complex64)
+        # At a peak near 1, powers fit into single precision. A power of two rounds nothing.
+        parts = values.view(np.float32)
+        peak = max(float(parts.max(initial=0)), -float(parts.min(initial=0)), MIN_LEVEL)
+        peak = 2.0 ** round(np.log2(peak))
+        values *= (taper / peak).astype(np.float32)
+        taps = np.zeros((*values.shape[:3], band.grid), np.complex64)
+        taps[..., band.grid - below :] = values[..., :below]
+        taps[..., 1 : band.n_subcarriers - below + 1] = values[..., below:]
+        rows = taps.reshape(-1, band.grid)
+        native.fft(rows, rows, inverse=True)
         hops = (first % plan.period + places) % plan.period
-        np.add.at(sums, hops, _powers_with_dc(taps))
+        np.add.at(sums, hops, peak**2 * _powers_with_dc(taps))
         np.add.at(n_rows, hops, Y.shape[2])
     return sums, n_rows
 
 
 def _powers_with_dc(taps: np.ndarray) -> np.ndarray:
-    """(F, M, N, G) -> the power over all antennas, (F, N, G), as if the DC bin were in use.
+    """(F, N, M, G) -> the power over all antennas, (F, N, G), as if the DC bin were in use.
 
     The empty bin adds one constant to all taps, which would spread 2.7 / S of a strong user over
     the weak ones. The quiet taps show that constant, so it is their mean, weighted by 1 / power.
+    It is taken out of ``taps``.
     """
-    power = np.square(abs(taps), dtype=float).sum(axis=1)
+    power = _powers(taps)
     for _ in range(DC_STEPS):
         local = scipy.ndimage.uniform_filter1d(power, DC_SMOOTHING_TAPS, mode="wrap")
         weights = 1 / (
             abs(local) + DYNAMIC_RANGE * local.mean(axis=2, keepdims=True) + MIN_LEVEL**2
         )
-        weights = (weights / weights.sum(axis=2, keepdims=True)).astype(np.float32)
-        taps = taps - (taps * weights[:, None]).sum(axis=3, keepdims=True)
-        power = np.square(abs(taps), dtype=float).sum(axis=1)
+        weights = (weights / weights.sum(axis=2, keepdims=True)).astype(np.complex64)
+        taps -= taps @ weights[..., None]
+        power = _powers(taps)
     return power
+
+
+def _powers(taps: np.ndarray) -> np.ndarray:
+    parts = taps.view(np.float32)
+    squares = np.einsum("fnmg,fnmg->fng", parts, parts).astype(float)
+    return np.asarray(squares[..., ::2] + squares[..., 1::2])
 
 
 def distinct_places(plan: PilotPlan) -> int:

@@ -1,8 +1,8 @@
 """Noise, measured where nobody sends. In the pilots it cannot be told from the gains."""
 
 import numpy as np
-import scipy.fft
 
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.waveform.ofdm import subcarrier_bins
 
@@ -30,6 +30,10 @@ def quiet_span(frame: FrameFormat, advance: int = 0) -> tuple[int, int] | None:
 def noise_power(frame: FrameFormat, samples: np.ndarray) -> np.ndarray:
     """The noise variance of each frame, (F,), from its ``silent_span``, (F, M, length)."""
     if not frame.guard:
-        used = np.r_[0, subcarrier_bins(frame)] % samples.shape[-1]
-        samples = np.delete(scipy.fft.fft(samples, norm="ortho"), used, axis=-1)
+        size, bins = samples.shape[-1], subcarrier_bins(frame)
+        spectra = np.empty(samples.shape, np.complex64)
+        native.fft(
+            np.ascontiguousarray(samples, np.complex64).reshape(-1, size), spectra.reshape(-1, size)
+        )
+        samples = spectra[..., bins[-1] + 1 : size + min(bins[0], 0)] * np.float32(size**-0.5)
     return np.mean(abs(samples) ** 2, axis=(1, 2))
