@@ -2,7 +2,7 @@
 
 #include "bindings/carrier_arrays.h"
 #include "mmimo/carrier_statistics.h"
-#include "mmimo/crc_folding.h"
+#include "mmimo/crc.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -105,15 +105,10 @@ Array<float> checked_interpolation_loss(const py::array& gram, const py::object&
     return shares;
 }
 
-py::tuple checked_fold_crc(const Array<std::uint8_t>& message) {
-    CrcResidue residue{};
-    std::size_t done = 0;
-    {
-        const py::gil_scoped_release release;
-        done = fold_crc(message.data(), message.size(), residue);
-    }
-    const auto* folded = reinterpret_cast<const char*>(residue.data());
-    return py::make_tuple(py::bytes(folded, std::min(done, residue.size())), done);
+std::uint32_t crc32_of(const Array<std::uint8_t>& message) {
+    const py::gil_scoped_release release;
+    return crc32(
+        {reinterpret_cast<const char*>(message.data()), static_cast<std::size_t>(message.size())});
 }
 
 }  // namespace
@@ -130,9 +125,8 @@ void bind_hosts(py::module_& module) {
     module.def("interpolation_loss", &checked_interpolation_loss, py::arg("gram"), py::arg("grid"),
                py::arg("powers"), py::arg("noise"), py::arg("groups"),
                "The share that the grid adds to each user's squared error, (groups, K).");
-    module.def(
-        "fold_crc", &checked_fold_crc, py::arg("message"),
-        "Returns a few bytes with the CRC-32 of the message's start, and that start's size.");
+    module.def("crc32", &crc32_of, py::arg("message"), "zlib's CRC-32 of an array of bytes.");
+    module.def("folds_crcs", &folds_crcs);
 }
 
 }  // namespace mmimo::bindings

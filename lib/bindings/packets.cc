@@ -10,6 +10,7 @@
 #include "bindings/bindings.h"
 #include "mmimo/bit_mapping.h"
 #include "mmimo/punctured_code.h"
+#include "mmimo/reassembler.h"
 #include "mmimo/workers.h"
 
 namespace mmimo::bindings::coding {
@@ -176,6 +177,19 @@ void checked_soft_bits(const Array<Sample>& symbols, const Array<float>& sinr, A
     soft_bits(symbols.data(), sinr.data(), extent(symbols, 0), bits, ratios);
 }
 
+Reassembler make_reassembler(std::uint16_t user, uint8_t mark, const Array<uint8_t>& mask) {
+    require_shape(mask, {kMaskBytes}, "mask");
+    return {user, static_cast<char>(mark), mask.data()};
+}
+
+py::list feed(Reassembler& reassembler, const py::bytes& data) {
+    py::list packets;
+    for (const auto& [sequence, payload] : reassembler.feed(std::string_view(data))) {
+        packets.append(py::make_tuple(sequence, py::bytes(payload)));
+    }
+    return packets;
+}
+
 }  // namespace
 }  // namespace mmimo::bindings::coding
 
@@ -185,6 +199,16 @@ void mmimo::bindings::bind_packets(py::module_& module) {
         .def(py::init(&python_coder), py::arg("generic_work"))
         .def_static("fec_encoder", &fec_coder<int>)
         .def_static("fec_decoder", &fec_coder<int, int>);
+    py::class_<Reassembler>(module, "Reassembler", py::module_local())
+        .def(py::init(&make_reassembler), py::arg("user"), py::arg("mark"),
+             py::arg("mask").noconvert(), py::keep_alive<1, 4>())
+        .def("feed", &feed)
+        .def("interrupt", &Reassembler::interrupt)
+        .def("is_record", &Reassembler::is_record)
+        .def_property_readonly("n_open", &Reassembler::n_open)
+        .def_property_readonly("n_intact", &Reassembler::n_intact)
+        .def_property_readonly("n_lost", &Reassembler::n_lost)
+        .def_property_readonly("n_restarts", &Reassembler::n_restarts);
     module.def("encode_punctured", &encode_rows, py::arg("encoders"), py::arg("n_mother_bits"),
                py::arg("kept"), py::arg("data"), py::arg("coded").noconvert(),
                "From bytes (B, n), fills bits (B, L). The coders must be made for n bytes.");

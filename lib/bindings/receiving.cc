@@ -10,7 +10,7 @@ namespace {
 
 using Bits = py::array_t<std::uint8_t, 0>;  // any strides, so that a broadcast is not copied
 
-/// Calls use(index, symbols) for each user's frame, with the GIL released.
+/// Calls use(index, symbols) for each user's frame, on the workers.
 template <typename Use>
 void for_each_user(const Array<Sample>& symbols, const Array<float>& sinr, const Bits& bits,
                    const Array<std::size_t>& first_carriers, std::size_t carrier_step, Use use) {
@@ -23,16 +23,20 @@ void for_each_user(const Array<Sample>& symbols, const Array<float>& sinr, const
     const py::ssize_t* steps = bits.strides();
 
     const py::gil_scoped_release release;
-    std::size_t index = 0;
-    for (py::ssize_t f = 0; f < shape[0]; ++f) {
-        for (py::ssize_t k = 0; k < shape[1]; ++k, ++index) {
+    const std::size_t n_read = extent(symbols, 2) * (extent(symbols, 3) / carrier_step + 1);
+    const auto range = [&](std::size_t begin, std::size_t end) {
+        for (std::size_t index = begin; index < end; ++index) {
+            const py::ssize_t f = signed_size(index) / shape[1];
+            const py::ssize_t k = signed_size(index) % shape[1];
             const auto values =
                 matrix_at(symbols.data(), index, extent(symbols, 2), extent(symbols, 3));
             use(index, UserSymbols{values, sinr.data() + index * values.columns,
                                    bits.data() + f * steps[0] + k * steps[1], steps[2], steps[3],
                                    first_carriers.data()[f], carrier_step});
         }
-    }
+    };
+    // Gathering and deciding a symbol takes as long as some 200 multiply-adds.
+    parallel_ranges(shape[0] * shape[1], items_for(200 * n_read), range);
 }
 
 void fit_phases(const Array<Sample>& symbols, const Array<float>& sinr, const Bits& bits,
@@ -75,10 +79,13 @@ void remove_phases(Array<Sample>& symbols, const Array<double>& lines) {
     Sample* values = symbols.mutable_data();
 
     const py::gil_scoped_release release;
-    for (std::size_t index = 0; index < extent(lines, 0) * extent(lines, 1); ++index) {
-        remove_phase(matrix_at(values, index, extent(symbols, 2), extent(symbols, 3)),
-                     {lines.data()[2 * index], lines.data()[2 * index + 1]});
-    }
+    const std::size_t grain = items_for(8 * extent(symbols, 2) * extent(symbols, 3));
+    parallel_ranges(lines.size() / 2, grain, [&](std::size_t begin, std::size_t end) {
+        for (std::size_t index = begin; index < end; ++index) {
+            remove_phase(matrix_at(values, index, extent(symbols, 2), extent(symbols, 3)),
+                         {lines.data()[2 * index], lines.data()[2 * index + 1]});
+        }
+    });
 }
 
 void whiten_bands(const py::object& values, const Array<float>& weights, const Array<Sample>& left,

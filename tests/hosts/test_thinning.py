@@ -101,7 +101,7 @@ def test_the_crc_is_zlibs(path):
     data = memoryview(np.random.default_rng(2).bytes(5000))
     with simd_path(path):
         for part in (data[size % 7 :][:size] for size in (*range(400), 4096, 4990)):
-            assert crc32(part) == zlib.crc32(part)
+            assert crc32(part) == native.crc32(np.frombuffer(part, np.uint8)) == zlib.crc32(part)
 
 
 def ramp_record(frame=5):

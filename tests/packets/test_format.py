@@ -4,7 +4,6 @@ import hashlib
 import math
 import operator
 import os
-import tracemalloc
 import zlib
 
 import numpy as np
@@ -15,7 +14,7 @@ import mmimo
 from helpers import ROOT, gaussian
 from mmimo.packets import records
 from mmimo.packets.packet_queue import PacketQueue
-from mmimo.packets.reassembly import Reassembler
+from mmimo.packets.reassembly import make_reassembler
 from mmimo.packets.schemes import BY_NAME
 
 ROUNDS = int(os.environ.get("MMIMO_FUZZ", "1"))
@@ -87,7 +86,7 @@ def test_a_superframe_is_what_the_manual_says():
 @pytest.mark.parametrize("seed", range(12 * ROUNDS))
 def test_damaged_bytes_give_no_wrong_packet_and_an_exact_count(seed):
     rng = np.random.default_rng(seed)
-    size, queue, reassembler = int(rng.choice([13, 40, 700])), PacketQueue(1), Reassembler(1)
+    size, queue, reassembler = int(rng.choice([13, 40, 700])), PacketQueue(1), make_reassembler(1)
     nested = b"".join(records.make_record(1, n, b"not a packet") for n in range(8))
     kinds = [lambda n: rng.bytes(n), bytes, lambda n: b"\xa1" * n, lambda n: (nested * 9)[:n]]
     sent = [kinds[rng.integers(4)](int(rng.integers(1, 2 * size))) for _ in range(300)]
@@ -115,18 +114,15 @@ def test_damaged_bytes_give_no_wrong_packet_and_an_exact_count(seed):
 
 def test_endless_false_delimiters_take_bounded_memory_and_hold_up_no_packet():
     openings = [records.make_record(0, 7, bytes(65535))[:7]] * 100
-    reassembler = Reassembler(0)
-    tracemalloc.start()
+    reassembler = make_reassembler(0)
     for _ in range(100):
         assert reassembler.feed(b"".join(openings)) == []
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 100_000
+    assert 0 < reassembler.n_open <= 4
     assert reassembler.feed(records.make_record(0, 0, b"true")) == [(0, b"true")]
 
 
 def test_sequence_numbers_wrap_and_restart():
-    reassembler, top = Reassembler(0), records.SEQUENCE_NUMBERS
+    reassembler, top = make_reassembler(0), records.SEQUENCE_NUMBERS
     for number in (top - 2, top - 1, top + 1):
         reassembler.feed(records.make_record(0, number, b"x"))
     assert (reassembler.n_lost, reassembler.n_restarts) == (top - 2 + 1, 0)

@@ -136,9 +136,10 @@ class RecordFormat:
 
 
 def crc32(data: memoryview) -> int:
-    """zlib's, which alone would take longer than all else that a combiner does."""
-    residue, n_folded = native.fold_crc(np.frombuffer(data, np.uint8))
-    return zlib.crc32(data[n_folded:], zlib.crc32(residue))
+    """zlib itself would take longer than all else that a combiner does for a host."""
+    if not native.folds_crcs():
+        return zlib.crc32(data)
+    return int(native.crc32(np.frombuffer(data, np.uint8)))
 
 
 def requested_format(topic: bytes, shape: tuple[int, int, int]) -> RecordFormat | None:

@@ -50,12 +50,15 @@ class PacketDecoder:
         self._partial: tuple[int, np.ndarray, np.ndarray] | None = None
         self._next_start: int | None = None
 
-    def decode(self, first: int, symbols: np.ndarray, sinr: np.ndarray) -> Decoded:
-        """What the frames from index ``first`` on complete. The arrays are left as they are.
+    def decode(
+        self, first: int, symbols: np.ndarray, sinr: np.ndarray, *, overwrite: bool = False
+    ) -> Decoded:
+        """What the frames from index ``first`` on complete.
 
         Args:
             symbols: (F, K, T * S), unbiased and at unit power, in the order sent.
             sinr: (F, K, S), linear; S is 1 without OFDM. It is 0 for an inactive user.
+            overwrite: whether it may change ``symbols``, which can save a copy.
         """
         first = checks.integer("first", first, 0, MAX_FRAME_INDEX)
         shape = len(symbols), len(self.links)
@@ -67,7 +70,7 @@ class PacketDecoder:
             )
         decoded = Decoded([], [], [])
         for superframes in self._whole_superframes(first, symbols, sinr):
-            self._read(*superframes, decoded)
+            self._read(*superframes, decoded, overwrite)
         return decoded
 
     def finish(self) -> Decoded:
@@ -108,13 +111,15 @@ class PacketDecoder:
                     self._partial = None
             first, symbols, sinr = first + count, symbols[count:], sinr[count:]
 
-    def _read(self, first: int, symbols: np.ndarray, sinr: np.ndarray, decoded: Decoded) -> None:
+    def _read(
+        self, first: int, symbols: np.ndarray, sinr: np.ndarray, decoded: Decoded, overwrite: bool
+    ) -> None:
         size = self.superframe.n_frames
         if self._next_start not in (None, first):
             for link in self.links:
                 link.interrupt(self._next_start or 0, decoded)
         self._next_start = first + len(symbols)
-        words, data, measured = self._demodulator.run(first // size, symbols, sinr)
+        words, data, measured = self._demodulator.run(first // size, symbols, sinr, overwrite)
         present = (measured > 0).sum(axis=-1)
         with np.errstate(divide="ignore", invalid="ignore"):
             harmonic = present / np.where(measured > 0, 1 / measured, 0).sum(axis=-1)

@@ -40,15 +40,17 @@ class Demodulator:
         self._scramblers = np.array([superframe.scrambler(user) for user in users])
         self._uncover = superframe.header_cover(self._scramblers).conj()
 
-    def run(self, number: int, symbols: np.ndarray, sinr: np.ndarray) -> Demodulated:
+    def run(
+        self, number: int, symbols: np.ndarray, sinr: np.ndarray, overwrite: bool = False
+    ) -> Demodulated:
         """Superframes from ``number`` on, as frames: (F, K, T * S), and their SINR, (F, K, S).
 
         The frames of a superframe share one fit of phase and SINR, as each alone is too short.
         """
         superframe = self._superframe
-        grid = superframe.from_frames(symbols.astype(np.complex64, copy=False))
-        sinr = superframe.from_frames(np.where(sinr > 0, np.minimum(sinr, MAX_SINR), 0))[:, :, 0]
-        sinr = sinr.astype(np.float32)
+        grid = superframe.from_frames(symbols.astype(np.complex64, copy=False), not overwrite)
+        sinr = superframe.from_frames(np.where(sinr > 0, np.minimum(sinr, MAX_SINR), 0), False)
+        sinr = sinr[:, :, 0].astype(np.float32, copy=False)
         symbols = grid.reshape(*grid.shape[:2], -1)
         words = self._read_headers(symbols, sinr)
         bits = np.empty(symbols.shape, np.uint8)

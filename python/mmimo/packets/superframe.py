@@ -100,11 +100,13 @@ class Superframe:
         grids = symbols.reshape(-1, self.shape[0], self.n_frames, self.n_carriers)
         return grids.swapaxes(1, 2).reshape(-1, self.frame_symbols)
 
-    def from_frames(self, values: np.ndarray) -> np.ndarray:
-        """(B * n_frames, K, rows * S) -> a new array (B, K, rows, columns), for any rows."""
+    def from_frames(self, values: np.ndarray, copy: bool = True) -> np.ndarray:
+        """(B * n_frames, K, rows * S) -> a C-ordered (B, K, rows, columns), for any rows."""
         n_users, n_rows = values.shape[1], values.shape[2] // self.n_carriers
         grids = values.reshape(-1, self.n_frames, n_users, n_rows, self.n_carriers)
-        return grids.transpose(0, 2, 3, 1, 4).copy().reshape(-1, n_users, n_rows, self.shape[1])
+        grids = grids.transpose(0, 2, 3, 1, 4)
+        ordered = grids.copy() if copy else np.ascontiguousarray(grids)
+        return ordered.reshape(-1, n_users, n_rows, self.shape[1])
 
     def _place_header(self) -> np.ndarray:
         """Right after the pilots, before the phase drifts, and over all frames and subcarriers."""

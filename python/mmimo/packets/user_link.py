@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mmimo.packets.adaptation import SchemeChooser
-from mmimo.packets.reassembly import Reassembler
-from mmimo.packets.records import FORMAT_VERSION, idle_version
+from mmimo.packets.reassembly import make_reassembler
+from mmimo.packets.records import FORMAT_VERSION
 from mmimo.packets.schemes import IDLE, Scheme
 
 # Superframes without anything intact, after which a user counts as undecodable.
@@ -61,7 +61,7 @@ class UserLink:
         self.user = user
         self.n_packets = self.n_bytes = self.n_lost = 0
         self.chooses_schemes = True
-        self._reassembler = Reassembler(user)
+        self._reassembler = make_reassembler(user)
         self._chooser = SchemeChooser()
         self._n_restarts = self._n_failures = 0
         self._complained = False
@@ -79,19 +79,19 @@ class UserLink:
         reassembler, before = self._reassembler, self._reassembler.n_intact
         if scheme == IDLE:
             reassembler.interrupt()
+        name = scheme.name
         for sequence, payload in reassembler.feed(data):
-            out.packets.append(Packet(self.user, payload, sequence, frame, sinr_db, scheme.name))
+            out.packets.append(Packet(self.user, payload, sequence, frame, sinr_db, name))
             self.n_packets += 1
             self.n_bytes += len(payload)
-        if reassembler.n_intact > before:
+        if n_intact := reassembler.n_intact - before:
             self._succeed(frame, out)
-        elif scheme == IDLE and idle_version(self.user, data) is not None:
+        elif scheme == IDLE and reassembler.is_record(data):
             text = f"the user's packets are not of format version {FORMAT_VERSION}; update gr-mmimo"
             self._complain("unknown_format", text, frame, out)
-        elif not reassembler.in_packet:
+        elif not reassembler.n_open:
             self._fail(frame, out)
         damaged = self._count_losses(frame, out)
-        n_intact = reassembler.n_intact - before
         if self.chooses_schemes and (
             choice := self._chooser.observe(sinr, scheme, damaged, n_intact)
         ):

@@ -110,7 +110,11 @@ class Announcer:
         self._block.gateway.message_port_pub(PLAN, message)
 
     def _receive_arrival(self, message: Any) -> None:
-        if (user := self._corrections.measured(from_message(message))) is not None:
+        self.take_status(from_message(message))
+
+    def take_status(self, fields: dict[str, Any]) -> None:
+        """Of the block that measures the users' arrivals."""
+        if (user := self._corrections.measured(fields)) is not None:
             correction = int(self._corrections.wanted[user])
             text = "asked a user to correct its timing"
             self._block.report("retimed", "info", text, user=user, timing_correction=correction)

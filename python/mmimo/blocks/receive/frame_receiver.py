@@ -14,7 +14,7 @@ import pmt
 from mmimo.blocks.base.buffers import Port, Work
 from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.receive.framing import Framing
-from mmimo.blocks.receive.receiver_block import ReceiverBlock, estimate_ports, receive_into
+from mmimo.blocks.receive.receiver_block import estimate_ports, receive_into
 from mmimo.blocks.receive.sample_receiver import SampleReceiver
 from mmimo.blocks.receive.symbol_sender import SymbolSender
 from mmimo.blocks.streams.frames import RETUNE, FrameTagger
@@ -24,7 +24,7 @@ from mmimo.receiving.detector import Received
 from mmimo.receiving.receiver import Receiver
 
 
-def _symbol_ports(frame: FrameFormat, n_users: int) -> list[Port]:
+def symbol_ports(frame: FrameFormat, n_users: int) -> list[Port]:
     """Symbols and SINR. Buffers are whole pages, so large items are padded to that."""
     sizes = n_users * frame.n_uplink * frame.n_carriers, n_users * frame.n_carriers
     step = mmap.PAGESIZE // 4
@@ -33,15 +33,15 @@ def _symbol_ports(frame: FrameFormat, n_users: int) -> list[Port]:
 
 
 def _receive(
-    block: "sample_receiver | frame_receiver",
+    block: "sample_receiver",
     received: Received,
     plan: PilotPlan,
     outputs: list[np.ndarray],
 ) -> None:
-    """Fills the outputs of ``_symbol_ports``, and those of the estimates that are connected."""
+    """Fills the outputs of ``symbol_ports``, and those of the estimates that are connected."""
     frame, n_users = block.receiver.frame, plan.n_users
     shapes = (n_users, frame.n_uplink, frame.n_carriers), (n_users, frame.n_carriers)
-    symbols, sinr = map(_unpadded, outputs, shapes)
+    symbols, sinr = map(unpadded, outputs, shapes)
     received, done = received._replace(symbols=symbols if symbols.flags.c_contiguous else None), 0
     for found in receive_into(block, block.receiver, received, plan, outputs[2:]):
         part = slice(done, done + len(found.h))
@@ -51,7 +51,8 @@ def _receive(
         sinr[part], done = found.sinr, part.stop
 
 
-def _unpadded(items: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+def unpadded(items: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The frames in items of ``symbol_ports``."""
     return items[:, : math.prod(shape)].reshape(-1, *shape)
 
 
@@ -59,7 +60,7 @@ class sample_receiver(SampleReceiver):
     """From the antennas' streams. Outputs: two for a ``symbol_streamer``; then the estimates."""
 
     def __init__(self, framing: Framing, receiver: Receiver) -> None:
-        ports = _symbol_ports(receiver.frame, receiver.plan.n_users)
+        ports = symbol_ports(receiver.frame, receiver.plan.n_users)
         super().__init__(framing, receiver, ports + estimate_ports(receiver), min_outputs=2)
 
     def begin(self) -> None:
@@ -86,24 +87,11 @@ class sample_receiver(SampleReceiver):
         self._tags = []
 
 
-class frame_receiver(ReceiverBlock):
-    """The same from gathered frames, for when a ``pilot_controller`` must come between."""
-
-    def __init__(self, receiver: Receiver, workers: int | None) -> None:
-        ports = _symbol_ports(receiver.frame, receiver.plan.n_users)
-        super().__init__(receiver, ports, workers, min_outputs=len(ports))
-
-    def process_frames(
-        self, first: int, inputs: list[np.ndarray], outputs: list[np.ndarray]
-    ) -> None:
-        _receive(self, self.received(first, inputs), self.plans.plan, outputs)
-
-
 class symbol_streamer(SymbolSender):
     def __init__(self, frame: FrameFormat, n_users: int, one_wire: OneWire) -> None:
-        super().__init__(_symbol_ports(frame, n_users), frame, n_users, one_wire)
+        super().__init__(symbol_ports(frame, n_users), frame, n_users, one_wire)
         self._shapes = (n_users, frame.n_uplink, frame.n_carriers), (n_users, frame.n_carriers)
 
     def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        symbols, sinr = map(_unpadded, inputs, self._shapes)
+        symbols, sinr = map(unpadded, inputs, self._shapes)
         return symbols, sinr

@@ -8,19 +8,17 @@ import numpy as np
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Port, Work
 from mmimo.blocks.base.wires import OneWire, user_ports
+from mmimo.blocks.receive.packet_output import PacketOutput
 from mmimo.blocks.streams.codec import fec_codec
 from mmimo.blocks.streams.frames import FRAME_INDEX, index_of
-from mmimo.blocks.streams.packet_messages import feedback_message, packet_pdu
-from mmimo.core.threads import checked_workers, using_workers
+from mmimo.core.threads import checked_workers
 from mmimo.frame import FrameFormat
 from mmimo.packets.codec import Codec
 from mmimo.packets.decoder import PacketDecoder
-from mmimo.packets.transfer import PacketFiles
-from mmimo.packets.user_link import Decoded
 
 
 class packet_decoder(Block):
-    """The last stage of ``packet_receiver``, for chains of your own. It has the same messages.
+    """What ``packet_receiver`` does last, for chains of your own. It has the same messages.
 
     Inputs: a symbol stream for each of ``users``, such as ``range(K)``; the SINR of each
     subcarrier, as S items of (K,) float a frame. Both are outputs of ``uplink_detector``.
@@ -44,26 +42,21 @@ class packet_decoder(Block):
         codec = fec_codec() if codec is None else codec
         decoder = PacketDecoder(frame, users, codec, direction=direction, track_phase=track_phase)
         n_users = len(decoder.links)
-        self._files = (
-            None if save_to is None else PacketFiles(save_to, [link.user for link in decoder.links])
-        )
         self._workers = checked_workers(workers)
         super().__init__([*user_ports(n_users, one_wire), Port((n_users,), np.float32)], [])
-        self._decoder, self.links, self._n_users = decoder, decoder.links, n_users
-        self._n_symbols, self._n_carriers = decoder.superframe.frame_symbols, frame.n_carriers
-        self._pdus, self._feedback = self.outbox("pdus"), self.outbox("feedback")
+        self._output, self.links = PacketOutput(self, decoder, save_to), decoder.links
+        self._n_users, self._n_carriers = n_users, frame.n_carriers
+        self._n_symbols = decoder.superframe.frame_symbols
 
     def begin(self) -> None:
+        self.use_workers(self._workers)
         self._next = 0
         # The start of a frame that is longer than the buffers, in pieces of (K, any).
         self._held: list[np.ndarray] = []
-        for link in self.links:
-            link.chooses_schemes = self._feedback.connected
-        if self._files is not None:
-            self._files.create()
+        self._output.begin()
 
     def end(self) -> None:
-        self._publish(self._decoder.finish())
+        self._output.end()
 
     def needs(self, n_inputs: int) -> list[int]:
         return [1] * self._n_users + [self._n_carriers]
@@ -94,22 +87,6 @@ class packet_decoder(Block):
         firsts = {0: self._next}
         firsts |= {(tag.offset - start) // self._n_carriers: index_of(tag.value) for tag in tags}
         edges = sorted(firsts)
-        with using_workers(self._workers):
-            for begin, stop in zip(edges, [*edges[1:], len(sinr)], strict=True):
-                run = symbols[begin:stop], sinr[begin:stop]
-                self._publish(self._decoder.decode(firsts[begin], *run))
-                self._next = firsts[begin] + stop - begin
-
-    def _publish(self, decoded: Decoded) -> None:
-        if self._files is not None:
-            self._files.write(decoded.packets)
-        if self._pdus.connected:
-            for packet in decoded.packets:
-                self._pdus.publish(packet_pdu(packet))
-        if decoded.packets:
-            self.counts["packets"] += len(decoded.packets)
-        for event in decoded.events:
-            fields = {name: value for name, value in event._asdict().items() if value is not None}
-            self.report(**fields)
-        for feedback in decoded.feedback:
-            self._feedback.publish(feedback_message(feedback))
+        for begin, stop in zip(edges, [*edges[1:], len(sinr)], strict=True):
+            self._output.decode(firsts[begin], symbols[begin:stop], sinr[begin:stop])
+            self._next = firsts[begin] + stop - begin

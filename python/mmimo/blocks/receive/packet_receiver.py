@@ -3,20 +3,20 @@
 import os
 from typing import Any
 
-import numpy as np
-
 from gnuradio import blocks
-from mmimo.blocks.base.buffers import Port
+from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.hierarchy import Hierarchy
 from mmimo.blocks.base.wires import OneWire, shares_wire
-from mmimo.blocks.receive.packet_decoder import packet_decoder
+from mmimo.blocks.receive.frame_decoder import frame_decoder
+from mmimo.blocks.receive.frame_receiver import sample_receiver
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver
-from mmimo.blocks.streams.frame_ports import channel_port, variance_port
+from mmimo.blocks.streams.codec import fec_codec
 from mmimo.core import checks
 from mmimo.estimation.registry import ESTIMATORS
 from mmimo.frame import FrameFormat
 from mmimo.link.constellations import CONSTELLATIONS
 from mmimo.packets.codec import Codec
+from mmimo.packets.decoder import PacketDecoder
 from mmimo.packets.superframe import MIN_SYMBOLS
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_plan_fits
@@ -25,8 +25,17 @@ from mmimo.setting import check_plan_fits
 LEAKY_PILOT_SHARE = 0.12
 
 
+class receiver_of_frames(uplink_receiver):
+    """It has the one pass's outputs: whole frames of symbols and SINR, and the estimates."""
+
+    def _outputs_of(
+        self, receiving: sample_receiver
+    ) -> tuple[list[tuple[Block, int]], list[Block]]:
+        return [(receiving, port) for port in range(len(receiving.output_wiring.ports))], []
+
+
 class packet_receiver(Hierarchy):
-    """An ``uplink_receiver`` and a ``packet_decoder``. Each user's header names its scheme.
+    """What ``uplink_receiver`` and ``packet_decoder`` do. Each user's header names its scheme.
 
     Inputs: M sample streams. Stream outputs, each optional, as in ``uplink_receiver``: the SINR;
     H; its error variance; H predicted for the downlink.
@@ -66,32 +75,24 @@ class packet_receiver(Hierarchy):
             if not ESTIMATORS[checks.choice("estimator", estimator, ESTIMATORS)].uses_data:
                 del options["constellation"]  # the headers name it, and idle frames have their own
         options["track_phase"] = track_phase and _pilots_leak(plan, frame)
-        receiver = uplink_receiver(
+        receiver = receiver_of_frames(
             plan, frame, n_antennas, estimator, detector, workers=workers, **options
         )
-        n_antennas, n_users = int(n_antennas), plan.n_users
-        decoder = packet_decoder(
-            frame,
-            range(n_users),
-            track_phase=track_phase,
-            save_to=save_to,
-            codec=codec,
-            workers=workers,
-        )
-        channel = channel_port(frame, n_antennas, n_users)
-        extras = [Port((n_users,), np.float32), channel, variance_port(frame, n_users), channel]
-        super().__init__(receiver.input_wiring.ports, extras)
-        self._receiver, self.links, self.controller = receiver, decoder.links, receiver.controller
+        codec = fec_codec() if codec is None else codec
+        packets = PacketDecoder(frame, range(plan.n_users), codec, track_phase=track_phase)
+        decoder = frame_decoder(frame, packets, save_to, workers)
+        outputs = [(decoder, 0), (receiver, 2), (receiver, 3), (receiver, 4)]
+        ports = decoder.output_wiring.ports + receiver.output_wiring.ports[2:]
+        super().__init__(receiver.input_wiring.ports, ports)
+        self._receiver, self.links, self.controller = receiver, packets.links, receiver.controller
 
-        for antenna in range(n_antennas):
+        for antenna in range(int(n_antennas)):
             self.connect((self, antenna), (receiver, antenna))
-        for user in range(n_users):
-            self.connect((receiver, user), (decoder, user))
-        for port in range(len(extras)):
-            self.connect((receiver, n_users + port), (self, port))
-        self.connect((receiver, n_users + len(extras)), (decoder, n_users))
-        # GNU Radio allows no unconnected output before a connected one.
-        self.connect((receiver, n_users), blocks.null_sink(extras[0].item_bytes))
+        for port in range(2):
+            self.connect((receiver, port), (decoder, port))
+        for port, output in enumerate(outputs):
+            self.connect(output, (self, port))
+        self.connect(decoder, blocks.null_sink(ports[0].item_bytes))
         self.share_status(receiver, decoder)
         self.share_outputs(decoder, "pdus", "feedback")
         if self.controller is None:

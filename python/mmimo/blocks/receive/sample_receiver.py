@@ -39,6 +39,10 @@ class SampleReceiver(FrameCutter):
         """``done`` frames have come before these in this work call."""
         raise NotImplementedError
 
+    def admits(self, placed: Placed, pilots: np.ndarray) -> bool:
+        """Whether these frames go on to ``take_frames``."""
+        return True
+
     def begin(self) -> None:
         super().begin()
         assert self.plans is not None
@@ -67,6 +71,8 @@ class SampleReceiver(FrameCutter):
         pilots = self.read_symbols(placed, frame.pilot_start, self._pilots[:count])
         data = self._data[:count]
         self.read_symbols(placed, frame.uplink_start, data if frame.fft_size else data[:, 0])
+        if not self.admits(placed, pilots):
+            return
         quiet, span = None, quiet_span(frame, placed.advance)
         if span and self.receiver.detector.monitor.hears(count):
             quiet = np.empty((count, self.framing.n_antennas, span[1] - span[0]), np.complex64)

@@ -2,22 +2,17 @@
 
 from typing import Any
 
-import numpy as np
-
-from mmimo.blocks.base.buffers import Port
+from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.hierarchy import Hierarchy
-from mmimo.blocks.base.wires import OneWire, user_ports
-from mmimo.blocks.control.pilot_controller import pilot_controller
-from mmimo.blocks.receive.frame_gatherer import frame_gatherer
-from mmimo.blocks.receive.frame_receiver import frame_receiver, sample_receiver, symbol_streamer
+from mmimo.blocks.base.wires import OneWire
+from mmimo.blocks.receive.adaptive_receiver import adaptive_receiver
+from mmimo.blocks.receive.frame_receiver import sample_receiver, symbol_streamer
 from mmimo.blocks.receive.framing import MAX_DELAY, Framing
-from mmimo.blocks.receive.receiver_block import estimate_ports
 from mmimo.core import checks
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import RECEIVER_DETECTORS
 from mmimo.receiving.receiver import Receiver
-from mmimo.waveform.noise import silent_span
 
 
 class uplink_receiver(Hierarchy):
@@ -40,6 +35,9 @@ class uplink_receiver(Hierarchy):
         one_wire: True puts the antennas on one wire, as a vector, and the users on another.
             "antennas" or "users" does so for one side. Later ports move up. All our blocks take it.
         options: the estimator's.
+
+    Attributes:
+        controller: with ``adapt`` it has the ``plan`` and ``set_active`` of a ``pilot_controller``.
     """
 
     def __init__(
@@ -68,47 +66,32 @@ class uplink_receiver(Hierarchy):
         self._receiver = Receiver(plan, frame, n_antennas, estimator, detector, **options)
         stream = full_scale, sample_rate, sample_format, live, max_delay
         framing = Framing(frame, n_antennas, timing, *stream, workers, one_wire)
-        n_users, sinr = plan.n_users, Port((plan.n_users,), np.float32)
-        extras = [sinr, *estimate_ports(self._receiver), sinr]
-        super().__init__(framing.ports, user_ports(n_users, one_wire) + extras)
-        self.controller: pilot_controller | None = None
-        if checks.flag("adapt", adapt):
-            cutting, receiving = self._connect_controller(framing)
-        else:
-            cutting = receiving = sample_receiver(framing, self._receiver)
-            self.share_status(receiving)
-            self.share_input("plan", receiving)
-
+        adapts = checks.flag("adapt", adapt)
+        receiving = (adaptive_receiver if adapts else sample_receiver)(framing, self._receiver)
+        outputs, parts = self._outputs_of(receiving)
+        super().__init__(framing.ports, [part.output_wiring.ports[port] for part, port in outputs])
         for antenna in range(framing.n_antennas):
-            self.connect((self, antenna), (cutting, antenna))
-        streaming = symbol_streamer(frame, n_users, one_wire)
-        for port in range(2):
-            self.connect((receiving, port), (streaming, port))
-        outputs: list[Any] = [(streaming, port) for port in range(n_users + 1)]
-        outputs += [(receiving, 2), (receiving, 3), (receiving, 4), (streaming, n_users + 1)]
+            self.connect((self, antenna), (receiving, antenna))
+        for part in parts:
+            for port in range(2):
+                self.connect((receiving, port), (part, port))
         for port, output in enumerate(outputs):
             self.connect(output, (self, port))
-        self.share_status(streaming)
+        self.share_status(receiving, *parts)
+        self.controller = receiving if isinstance(receiving, adaptive_receiver) else None
+        self.share_input("ack" if adapts else "plan", receiving)
+        if adapts:
+            self.share_outputs(receiving, "plan")
 
-    def _connect_controller(self, framing: Framing) -> tuple[Any, Any]:
-        """The controller must see each frame before it is received, so the frames are gathered."""
-        plan, frame = self._receiver.plan, framing.frame
-        gatherer = frame_gatherer(**vars(framing), plan=plan)
-        gatherer.on_live = self._receiver.set_live
-        receiving = frame_receiver(self._receiver, framing.workers)
-        self.controller = controller = pilot_controller(plan, frame, framing.n_antennas)
-        self.connect(gatherer, controller, receiving)
-        self.connect((gatherer, 1), (receiving, 1))
-        if silent_span(frame):
-            self.connect((gatherer, 2), (controller, 1))
-            self.connect((gatherer, 3), (receiving, 2))
-        self.share_status(gatherer, receiving, controller)
-        self.msg_connect(gatherer, "status", controller, "arrivals")
-        self.share_input("ack", controller)
-        self.message_port_register_hier_out("plan")
-        for follower in (gatherer, receiving, self):
-            self.msg_connect(controller, "plan", follower, "plan")
-        return gatherer, receiving
+    def _outputs_of(
+        self, receiving: sample_receiver
+    ) -> tuple[list[tuple[Block, int]], list[Block]]:
+        """The block and port behind each output; and the blocks that take symbols and SINR."""
+        n_users, framing = self._receiver.plan.n_users, receiving.framing
+        streaming = symbol_streamer(framing.frame, n_users, framing.one_wire)
+        outputs: list[tuple[Block, int]] = [(streaming, port) for port in range(n_users + 1)]
+        outputs += [(receiving, 2), (receiving, 3), (receiving, 4), (streaming, n_users + 1)]
+        return outputs, [streaming]
 
     def set_estimator(self, method: str) -> None:
         self._receiver.set_estimator(method)

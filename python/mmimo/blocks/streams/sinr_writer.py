@@ -9,6 +9,14 @@ from mmimo.blocks.base.buffers import Work
 from mmimo.blocks.streams.frames import FRAME_INDEX
 
 
+def mean_sinr(sinr: np.ndarray) -> np.ndarray:
+    """The harmonic mean over the subcarriers: (F, K, S) -> (F, K)."""
+    if sinr.shape[2] == 1:
+        return sinr[..., 0]
+    with np.errstate(divide="ignore"):
+        return np.asarray(1 / (1 / sinr).mean(axis=2))
+
+
 class SinrWriter:
     """Each frame's SINR, as the harmonic mean over the subcarriers; and each subcarrier's.
 
@@ -30,11 +38,10 @@ class SinrWriter:
             if first != self._expected:
                 offset = self._gateway.nitems_written(port) + len(waiting)
                 self._gateway.add_item_tag(port, offset, FRAME_INDEX, pmt.from_uint64(first))
-            if port > self._n_users or sinr.shape[2] == 1:
+            if port > self._n_users:
                 items = sinr.transpose(0, 2, 1).reshape(-1, self._n_users)
             else:
-                with np.errstate(divide="ignore"):
-                    items = 1 / (1 / sinr).mean(axis=2)
+                items = mean_sinr(sinr)
             self._waiting[port] = np.concatenate([waiting, items])
         self._expected = first + len(sinr)
 

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.core.randomness import Stream, complex_normal, generator
 from mmimo.frame import FrameFormat
 from mmimo.packets.adaptation import THRESHOLDS_DB
+from mmimo.packets.codec import Codec
 from mmimo.packets.decoder import PacketDecoder
 from mmimo.packets.encoder import PacketEncoder
 from mmimo.packets.schemes import BY_NAME
@@ -19,11 +21,29 @@ N_USERS, N_FRAMES, PACKET_BYTES = 16, 8, 1500
 MARGIN_DB = 3.0
 
 
-def measure_packets(seconds: float) -> Iterator[dict[str, Any]]:
-    """In CPU time on one thread, from symbols to packets, beside the code's decoder alone."""
-    from mmimo.blocks.streams.codec import fec_codec
+class TimedCodec:
+    """Notes the CPU ``seconds`` of each call to decode."""
 
-    codec, rng = fec_codec(), generator(0, Stream.BENCH_NOISE)
+    def __init__(self, codec: Codec) -> None:
+        self._codec, self.coded_bits, self.encode = codec, codec.coded_bits, codec.encode
+        self.seconds: list[float] = []
+
+    def decode(self, soft: np.ndarray, n_bytes: int, rate: str) -> np.ndarray:
+        start = time.thread_time()
+        data = self._codec.decode(soft, n_bytes, rate)
+        self.seconds.append(time.thread_time() - start)
+        return data
+
+
+def measure_packets(seconds: float) -> Iterator[dict[str, Any]]:
+    """In CPU time on one thread, from symbols to PDUs, beside the code's decoder alone.
+
+    The serial share is what no worker could take.
+    """
+    from mmimo.blocks.streams.codec import fec_codec
+    from mmimo.blocks.streams.packet_messages import packet_pdu
+
+    codec, rng = TimedCodec(fec_codec()), generator(0, Stream.BENCH_NOISE)
     for mcs in ("qpsk-1/2", "16qam-2/3", "64qam-3/4"):
         scheme = BY_NAME[mcs]
         encoders = [PacketEncoder(FRAME, user, mcs, codec) for user in range(N_USERS)]
@@ -34,24 +54,27 @@ def measure_packets(seconds: float) -> Iterator[dict[str, Any]]:
         level = 10 ** ((THRESHOLDS_DB[scheme.word] + MARGIN_DB) / 10)
         symbols += complex_normal(rng, symbols.shape, 1 / level)
         sinr = np.full((1, N_USERS, FRAME.n_carriers), level, np.float32)
-        n_bytes, n_bits, _ = encoders[0].superframe.code_word(scheme)
-        soft = rng.standard_normal((N_USERS, n_bits), np.float32)
+        n_bytes = encoders[0].superframe.code_word(scheme).n_bytes
         whole: list[float] = []
-        code: list[float] = []
-        while sum(whole) + sum(code) < seconds:
+        serial: list[float] = []
+        while sum(whole) < seconds:
             decoder = PacketDecoder(FRAME, range(N_USERS), codec)
+            for link in decoder.links:
+                link.chooses_schemes = False
             for index in range(N_FRAMES):
+                own = symbols[index : index + 1].copy()
+                native.time_shared_work(True)
                 start = time.thread_time()
-                decoder.decode(index, symbols[index : index + 1], sinr)
-                middle = time.thread_time()
-                codec.decode(soft, n_bytes, scheme.rate)
-                whole.append(middle - start)
-                code.append(time.thread_time() - middle)
+                for packet in decoder.decode(index, own, sinr, overwrite=True).packets:
+                    packet_pdu(packet)
+                whole.append(time.thread_time() - start)
+                serial.append(whole[-1] - native.time_shared_work(False) - codec.seconds[-1])
             if [link.n_packets for link in decoder.links] != [e.queue.n_sent for e in encoders]:
                 raise DisagreementError(f"{mcs}: not all packets were decoded")
         megabits = 8 * N_USERS * n_bytes / 1e6
         yield {
             "mcs": mcs,
             "megabits_per_second": megabits / float(np.median(whole)),
-            "code_megabits_per_second": megabits / float(np.median(code)),
+            "code_megabits_per_second": megabits / float(np.median(codec.seconds[-len(whole) :])),
+            "serial_share": float(np.median(serial) / np.median(whole)),
         }

@@ -92,8 +92,11 @@ def _print_memory(result: dict[str, Any]) -> None:
 def _print_packets(rows: list[dict[str, Any]]) -> None:
     keys = "megabits_per_second", "code_megabits_per_second"
     print_table(
-        ["packets", "decoded Mbit/s a core", "the code alone"],
-        [[row["mcs"], *(f"{row[key]:.0f}" for key in keys)] for row in rows],
+        ["packets", "decoded Mbit/s a core", "the code alone", "serial share"],
+        [
+            [row["mcs"], *(f"{row[key]:.0f}" for key in keys), f"{row['serial_share']:.1%}"]
+            for row in rows
+        ],
         1,
     )
 
