@@ -22,10 +22,7 @@ void for_typical_carriers(size_t n_carriers, Use use) {
     }
 }
 
-template <typename T>
-T squared(std::complex<T> value) {
-    return value.real() * value.real() + value.imag() * value.imag();
-}
+float squared(Sample value) { return value.real() * value.real() + value.imag() * value.imag(); }
 
 }  // namespace
 
@@ -99,21 +96,20 @@ float typical_power(ConstSampleMatrix symbols) {
     return total / count;
 }
 
-void quiet_levels(ConstSampleMatrix samples, const std::int64_t* bins, size_t count,
-                  std::complex<double>* means, double* powers) {
+void quiet_spectra(ConstSampleMatrix samples, const std::int64_t* bins, size_t count, Sample* out) {
     const size_t size = samples.columns;
+    const float scale = 1 / std::sqrt(static_cast<float>(size));
     const Fft<float> fft(size, FftDirection::kForward);
     parallel_ranges(samples.rows, items_for(kFftCost * size), [&](size_t row, size_t end) {
         thread_local AlignedVector<Sample> memory;
         Sample* spectrum = room_for(size, memory);
         for (; row < end; ++row) {
             fft(samples.row(row), spectrum);
-            double total = 0;
+            Sample* own = out + row * (count + 1);
             for (size_t i = 0; i < count; ++i) {
-                total += squared(std::complex<double>(spectrum[bins[i]]));
+                own[i] = spectrum[bins[i]] * scale;
             }
-            means[row] = std::complex<double>(spectrum[0]) / static_cast<double>(size);
-            powers[row] = total / static_cast<double>(count * size);
+            own[count] = spectrum[0] * (scale * scale);
         }
     });
 }

@@ -21,6 +21,17 @@ using std::size_t;
 
 // Far longer than a frame, so that a running receiver keeps its helpers and their scratch memory.
 constexpr std::chrono::seconds kIdleLife{1};
+// Waking a thread takes longer than the gap between two kernels of a frame. So a thread that waits
+// stays awake for about that gap first, and meanwhile lets any other have its core.
+constexpr std::chrono::microseconds kAwake{60};
+
+template <typename Condition>
+void wait_awake(Condition condition) {
+    const auto end = std::chrono::steady_clock::now() + kAwake;
+    while (!condition() && std::chrono::steady_clock::now() < end) {
+        std::this_thread::yield();
+    }
+}
 
 thread_local size_t own_workers = 1;
 thread_local bool times_shared_work = false;
@@ -57,9 +68,9 @@ struct Job {
     std::atomic<bool> failed{false};
     std::exception_ptr failure;
 
-    // Under the pool's lock:
-    size_t vacancies;    ///< helpers that may still join
-    size_t helping = 0;  ///< helpers that have joined and not left
+    // Changed only under the pool's lock:
+    size_t vacancies;                ///< helpers that may still join
+    std::atomic<size_t> helping{0};  ///< helpers that have joined and not left
     std::condition_variable deserted;
 };
 
@@ -70,12 +81,14 @@ public:
         const size_t helpers = job.vacancies;
         std::unique_lock lock(mutex_);
         open_jobs_.push_back(&job);
+        any_open_ = true;
         grow_to(helpers);
         lock.unlock();
         for (size_t i = 0; i < helpers; ++i) {
             job_opened_.notify_one();
         }
         job.work();
+        wait_awake([&] { return job.helping == 0; });
         lock.lock();
         close(job);
         job.deserted.wait(lock, [&] { return job.helping == 0; });
@@ -94,6 +107,7 @@ private:
 
     void close(Job& job) {
         open_jobs_.erase(std::remove(open_jobs_.begin(), open_jobs_.end(), &job), open_jobs_.end());
+        any_open_ = !open_jobs_.empty();
     }
 
     void help() {
@@ -114,6 +128,9 @@ private:
             if (--job.helping == 0) {
                 job.deserted.notify_one();
             }
+            lock.unlock();
+            wait_awake([&] { return any_open_.load(); });
+            lock.lock();
         }
         --n_helpers_;
     }
@@ -121,6 +138,7 @@ private:
     std::mutex mutex_;
     std::condition_variable job_opened_;
     std::vector<Job*> open_jobs_;
+    std::atomic<bool> any_open_{false};
     size_t n_helpers_ = 0;
 };
 

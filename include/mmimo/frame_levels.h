@@ -25,9 +25,9 @@ float typical_sinr(const float* sinr, std::size_t n_carriers);
 /// The mean power of a user's symbols, (T, S), on the same subcarriers.
 float typical_power(ConstSampleMatrix symbols);
 
-/// Each row's mean, and the mean power of its unitary DFT on `count` `bins`. The mean is not
-/// finite if a sample is not.
-void quiet_levels(ConstSampleMatrix samples, const std::int64_t* bins, std::size_t count,
-                  std::complex<double>* means, double* powers);
+/// For each row, `count` + 1 values of `out`: its unitary DFT on `bins`, and its mean. The mean is
+/// not finite if a sample is not.
+void quiet_spectra(ConstSampleMatrix samples, const std::int64_t* bins, std::size_t count,
+                   Sample* out);
 
 }  // namespace mmimo

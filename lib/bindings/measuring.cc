@@ -180,19 +180,18 @@ Array<float> typical_figures(const Array<Sample>& symbols, const Array<float>& p
     return figures;
 }
 
-py::tuple checked_quiet_levels(const Array<Sample>& samples, const Indices& bins) {
+Array<Sample> checked_quiet_spectra(const Array<Sample>& samples, const Indices& bins) {
     require_shape(samples, {kAny, kAny, kAny}, "samples");
     require_below(bins, samples.shape(2), "there is no such bin");
-    Array<std::complex<double>> means({samples.shape(0), samples.shape(1)});
-    Array<double> powers({samples.shape(0), samples.shape(1)});
-    const auto rows = matrix_at(samples.data(), 0, means.size(), extent(samples, 2));
-    std::complex<double>* first = means.mutable_data();
-    double* second = powers.mutable_data();
+    Array<Sample> spectra({samples.shape(0), samples.shape(1), bins.size() + 1});
+    const std::size_t n_rows = extent(samples, 0) * extent(samples, 1);
+    const auto rows = matrix_at(samples.data(), 0, n_rows, extent(samples, 2));
+    Sample* out = spectra.mutable_data();
     {
         const py::gil_scoped_release release;
-        quiet_levels(rows, bins.data(), bins.size(), first, second);
+        quiet_spectra(rows, bins.data(), bins.size(), out);
     }
-    return py::make_tuple(means, powers);
+    return spectra;
 }
 
 }  // namespace
@@ -209,8 +208,8 @@ void bind_measuring(py::module_& module) {
         "typical_figures", &typical_figures,
         "Each user's typical promised SINR, SINR and power, (3, F, K). The power is measured "
         "only where the SINR is short by that factor, or if that is 0, and is else 1.");
-    module.def("quiet_levels", &checked_quiet_levels,
-               "From (F, M, L), each port's mean, and its power in these bins of its DFT.");
+    module.def("quiet_spectra", &checked_quiet_spectra,
+               "From (F, M, L), these bins of each port's DFT, and behind them its mean.");
 }
 
 }  // namespace mmimo::bindings

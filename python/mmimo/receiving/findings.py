@@ -57,6 +57,10 @@ CAUSES = {
         "model_late",
         "the estimator's model was not learned in time and is taken later, so a replay may differ",
     ),
+    "look_late": (
+        "model_late",
+        "a fault was not examined in time and is dealt with later, so a replay may differ",
+    ),
     "rank_deficient": (
         "rank_deficient",
         "zero forcing met an estimate without full rank and was regularised; if this outlasts the "

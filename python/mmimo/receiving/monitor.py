@@ -1,19 +1,19 @@
 """Measures every frame a little, checks every few frames, and looks closely when in doubt."""
 
-import contextlib
+from concurrent.futures import Future
 from typing import NamedTuple
 
 import numpy as np
 
-from mmimo.estimation import Estimator, make_estimator
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.diagnosis import Diagnosis
 from mmimo.receiving.findings import Alarms, Finding, decibels
 from mmimo.receiving.levels import judge_level, planned_signal, silent_ports
+from mmimo.receiving.look import Look, SingleFrameEstimates
 from mmimo.receiving.quiet import QuietSamples
 from mmimo.receiving.residual import Comb, Residual, learn_profile
-from mmimo.receiving.snapshot import KeptFrame, Snapshot
+from mmimo.receiving.snapshot import KeptFrame
 from mmimo.receiving.statistics import ignoring_float_errors, median
 from mmimo.receiving.whitening import MAX_BANDS, Whitening, carrier_bands
 
@@ -57,6 +57,8 @@ class Monitor:
         whitening: None while the noise is white, and unless ``cancelling``.
         disturbed: whether the last check changed ``whitening`` against a new fault.
         causes: what the last check found.
+        live: whether a closer look that takes too long is left to end at a later check.
+        estimate_alone: for the caller's thread.
     """
 
     def __init__(
@@ -78,7 +80,7 @@ class Monitor:
         if flat:
             self._longest = FLAT_INTERVAL // 2 if cancelling else FLAT_INTERVAL
         self._n_kept = 8 if flat else int(np.clip(256 // frame.n_carriers, 1, 4))
-        self._alarms, self.n_checks = Alarms(), 0
+        self._alarms, self.n_checks, self.live = Alarms(), 0, False
         self.reset()
 
     def reset(self) -> None:
@@ -106,13 +108,18 @@ class Monitor:
         if not all(np.array_equal(getattr(old, name), getattr(plan, name)) for name in levels):
             self.profile = None
             self._forget_plan()
-        self._single_frame: dict[int, Estimator] = {}
+        self._renew_estimates()
 
     def _forget_plan(self) -> None:
         self._observations: list[Observation] = []
         self._kept: list[KeptFrame] = []
         self._history = [np.empty((0, self._n_antennas), np.float32)] * 3
-        self._single_frame = {}
+        self._looking: Future[Diagnosis | None] | None = None
+        self._renew_estimates()
+
+    def _renew_estimates(self) -> None:
+        self.estimate_alone = SingleFrameEstimates(self.plan)
+        self._estimates_of_looks = SingleFrameEstimates(self.plan)
 
     def _hurry(self) -> None:
         self._interval = max(self._n_kept, 4)
@@ -123,7 +130,11 @@ class Monitor:
 
     def wants_frames(self, count: int) -> int:
         """How many of the next ``count`` frames, the last ones, ``keep`` should be given."""
-        return min(max(count + self._n_kept - self.room, 0), count) if self._look_due else 0
+        return min(max(count + self._n_kept - self.room, 0), count) if self._keeps else 0
+
+    @property
+    def _keeps(self) -> bool:
+        return self._look_due and self._looking is None
 
     def keep(self, frame: KeptFrame) -> None:
         if all(np.isfinite(part).all() for part in frame[2:]):
@@ -155,6 +166,7 @@ class Monitor:
         self._interval = min(2 * self._interval, self._longest * (CALM_STRETCH if calm else 1))
         self._calm_checks += 1
         self.n_checks += 1
+        was_looking = self._looking is not None
         causes = self._check() if planned_signal(self.plan) else []
         self._observations, self._kept, self.room = [], [], self._interval
         if causes is None:
@@ -163,6 +175,8 @@ class Monitor:
         explained = any(cause.cause != "noise_low" for cause in causes)
         self.causes = causes + ([] if explained else misfits)
         due = self._alarms.update(self.causes, first + count - 1)
+        if self._looking is not None and not was_looking:
+            due.append(Finding("look_late", frame_index=first + count - 1, n_frames=1))
         if self._alarms.pending:
             self.room = min(self.room, OFDM_INTERVAL)
         return due
@@ -221,34 +235,49 @@ class Monitor:
             # These stay as they are under the whitening, and must not hide a new fault.
             doubts.append(max(heard) if self.whitening is None else 0)
         doubt = max(doubts)
-        if doubt <= 1 and self.whitening is None:
+        if self._looking is not None:
+            self._end_look()
+        elif doubt <= 1 and self.whitening is None:
             self._diagnosed, self._floor, self._look_due, self._doubt = [], None, False, 1.0
             self._until_look, self._look_interval, self._left_out = 0, 1, {}
         elif self._look_due and (self._kept or self._quiet):
             self._doubt = max(doubt, 1)
-            # Samples so wild that the algebra fails are named by their level instead.
-            with contextlib.suppress(np.linalg.LinAlgError):
-                self._look()
+            self._looking = self._next_look().start(self.live)
+            self._end_look()
         elif doubt > 2 * self._doubt or (doubt > 1 and self._doubt == 1):
             self._hurry()
         else:
             self._until_look -= 1
             self._look_due = self._until_look <= 0 or doubt < self._doubt / 2 > 1
 
-    def _look(self) -> None:
-        diagnosis = Diagnosis(self.plan, self._frame, self._n_antennas, self._bands, self.level)
-        if self._quiet:
-            diagnosis.listen(self._quiet, has_residual=self.profile is not None)
-        if self._kept and self.profile is not None:
-            snapshot = Snapshot.of(self._kept, self.plan, self._bands, self.profile)
-            # A port that is left out is judged by a single frame's estimate, with its error. Until
-            # the estimator has recovered from the fault, not even that is conclusive.
-            plan, doubt = self.plan, 0.0
-            if self.whitening is not None and self._left_out:
-                error = (plan.nmse * plan.gains) @ plan.data_powers / planned_signal(plan)
-                doubt = -1.0 if self._interval < self._longest else min(1.5 * error, 0.9)
-            diagnosis.examine(snapshot, self._bits, self.estimate_alone, self._left_out, doubt)
-            self._left_out = diagnosis.left_out
+    def _next_look(self) -> Look:
+        # A port that is left out is judged by a single frame's estimate, with its error. Until
+        # the estimator has recovered from the fault, not even that is conclusive.
+        plan, doubt = self.plan, 0.0
+        if self.whitening is not None and self._left_out:
+            error = (plan.nmse * plan.gains) @ plan.data_powers / planned_signal(plan)
+            doubt = -1.0 if self._interval < self._longest else min(1.5 * error, 0.9)
+        diagnosis = Diagnosis(plan, self._frame, self._n_antennas, self._bands, self.level)
+        return Look(
+            diagnosis,
+            plan,
+            self._quiet.copy(),
+            self._kept[:],
+            self.profile,
+            self._bits,
+            self._estimates_of_looks,
+            self._left_out,
+            doubt,
+        )
+
+    def _end_look(self) -> None:
+        assert self._looking is not None
+        if not self._looking.done():
+            return
+        diagnosis, self._looking = self._looking.result(), None
+        if diagnosis is None:
+            return
+        self._left_out = diagnosis.left_out
         news = {f[:2] for f in diagnosis.findings} != {f[:2] for f in self._diagnosed}
         self._diagnosed, self._floor = diagnosis.findings, diagnosis.noise
         self._cleaned = diagnosis.excess
@@ -329,13 +358,6 @@ class Monitor:
         elif self._quiet.in_band and NO_NOISE < ratio < NOISE_UNDER * min(scale, self.level, 1):
             findings.append(Finding("noise_low", excess_db=decibels(ratio)))
         return findings
-
-    def estimate_alone(self, frame_index: int, pilots: np.ndarray) -> np.ndarray:
-        """The LMMSE estimate, (S, M, K), from one frame's (S, M, N) pilots of any ports."""
-        n_ports = pilots.shape[1]
-        if n_ports not in self._single_frame:
-            self._single_frame[n_ports] = make_estimator(self.plan, n_ports)
-        return self._single_frame[n_ports].estimate(pilots[None], frame_index).h[0]
 
 
 def _peak(powers: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """Noise and interference, heard where no user sends: in the guard or on empty subcarriers."""
 
+import copy
 import math
 
 import numpy as np
@@ -31,51 +32,58 @@ class QuietSamples:
         begin, end = quiet_span(frame) or (0, 0)
         self.in_band, self._ofdm = frame.guard > 0, frame.fft_size is not None
         self._length = end - begin if self._ofdm else min(end - begin, MOST_FLAT_SAMPLES)
-        self._groups = _bins_by_band(frame, self._length, bands)
+        groups = _bins_by_band(frame, self._length, bands)
+        self._bins = np.concatenate(groups).astype(np.int64)
+        self._groups = np.split(
+            np.arange(len(self._bins)), np.cumsum([*map(len, groups[:-1])], dtype=int)
+        )
         wanted = min(max(SAMPLES_PER_ANTENNA * n_antennas, LEAST_SAMPLES), MOST_SAMPLES)
-        fewest = max(min(map(len, self._groups)), 1)
+        fewest = max(min(map(len, groups)), 1)
         self.n_kept = min(math.ceil(wanted / fewest), MOST_FRAMES)
+        # With OFDM only the bins of the spectrum that serve are kept, and behind them the mean.
         self._parts: list[np.ndarray] = []
-        self._bins = np.concatenate(self._groups).astype(np.int64)
 
     def __bool__(self) -> bool:
         return bool(self._parts) and all(map(len, self._groups))
+
+    def copy(self) -> "QuietSamples":
+        twin = copy.copy(self)
+        twin._parts = self._parts[:]
+        return twin
 
     def add(self, samples: np.ndarray) -> None:
         """``samples`` is (F, M, L). Frames with a NaN are left out."""
         newest = samples[-self.n_kept :, :, -self._length :]
         if self._ofdm:
-            means, powers = native.quiet_levels(newest, self._bins)
-            sound = np.isfinite(means).all(axis=1)
-        else:
-            sound = np.isfinite(newest).all(axis=(1, 2))
-        if not sound.any():
-            return
-        self._parts.append(newest[sound])
-        if self._ofdm:
-            self._last_means, self._last_powers = means[sound][-1], powers[sound][-1]
+            newest = native.quiet_spectra(newest, self._bins)
+        sound = np.isfinite(newest[..., -1:] if self._ofdm else newest).all(axis=(1, 2))
+        if sound.any():
+            self._parts.append(newest if self._ofdm and sound.all() else newest[sound])
         while sum(map(len, self._parts[1:])) >= self.n_kept:
             del self._parts[0]
 
     def offset(self) -> np.ndarray:
         """Each port's DC, (M,)."""
-        return np.asarray(self._samples().mean(axis=(0, 2), dtype=complex))
+        values = self._samples()[..., -1:] if self._ofdm else self._samples()
+        return np.asarray(values.mean(axis=(0, 2), dtype=complex))
 
     def offset_power(self) -> float:
-        """The ports' mean DC power, cheaply."""
-        return float(np.mean(abs(self._last_means if self._ofdm else self.offset()) ** 2))
+        """The ports' mean DC power, cheaply: with OFDM from one frame."""
+        offset = self._parts[-1][-1, :, -1].astype(complex) if self._ofdm else self.offset()
+        return float(np.vdot(offset, offset).real / len(offset))
 
     def port_powers(self) -> np.ndarray:
         """Each port's power, (M,), cheaply: with OFDM from one frame. A rare spike is ignored."""
         if self._ofdm:
-            return self._last_powers
+            parts = self._parts[-1][-1, :, :-1].view(np.float32)
+            return np.asarray(np.einsum("mn,mn->m", parts, parts, dtype=float) / len(self._bins))
         powers = abs(self._samples()).astype(float) ** 2
         totals = powers.sum(axis=(1, 2))
         return np.asarray(powers[totals <= 10 * median(totals)].mean(axis=(0, 2)))
 
     def by_band(self) -> list[np.ndarray]:
         """(M, n) for each band; one for them all unless ``in_band``. OFDM is blind to DC."""
-        samples = self._spectra(self._samples()) if self._ofdm else self._samples()
+        samples = self._samples()
         return [
             np.concatenate(samples[..., bins], axis=1)[:, -MOST_SAMPLES:].astype(complex)
             for bins in self._groups
@@ -84,10 +92,6 @@ class QuietSamples:
     def _samples(self) -> np.ndarray:
         self._parts = [np.concatenate(self._parts)[-self.n_kept :]]
         return self._parts[0]
-
-    @staticmethod
-    def _spectra(samples: np.ndarray) -> np.ndarray:
-        return np.asarray(scipy.fft.fft(samples, norm="ortho"))
 
 
 def _bins_by_band(frame: FrameFormat, length: int, bands: np.ndarray) -> list[np.ndarray]:

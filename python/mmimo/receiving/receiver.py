@@ -89,8 +89,8 @@ class Receiver:
             self._assemble(self.estimator, method)
 
     def set_live(self, live: bool) -> None:
-        """With a live radio, an estimator does not wait for what it learns in the background."""
-        self._live = self.estimator.live = live
+        """With a live radio, nothing waits long for what is learned in the background."""
+        self._live = self.estimator.live = self.detector.monitor.live = live
 
     def reset(self) -> None:
         """Forgets the channel and the noise, as after a retune."""
@@ -263,6 +263,7 @@ class Receiver:
         # Across subcarriers, the delays at which no user arrives show the noise.
         detector.errors_are_measured = plan.wideband and estimator.has_memory
         detector.symbol_stage.straightens = estimator.has_memory
+        detector.monitor.live = self._live
         self._parts = estimator, detector
 
 

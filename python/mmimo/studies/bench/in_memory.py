@@ -26,6 +26,8 @@ from mmimo.waveform.ofdm import PortBuffers, carriers_last, demodulate_ports
 SETTLING_FRAMES, MODEL_FRAMES = 640, 128
 SCORED_FROM, SCORED_FRAMES, SCORED_EVERY = 30, 60, 5
 WORKER_ROUNDS = 3
+# The monitor's first check, for which it keeps a frame, is among these.
+STARTING_FRAMES = 5
 # The host's load changes from moment to moment, so the floor is timed after every few frames.
 FLOOR_EVERY = 4
 # Agora holds one detector over so many subcarriers.
@@ -164,14 +166,8 @@ def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
     for sizes in ({}, {"n_antennas": 640}, {"n_uplink": 139}):
         scene = replace(usual, **sizes)  # type: ignore[arg-type]
         _ = scene.samples
-        tracemalloc.start()
-        pipeline = Pipeline(scene)
-        pipeline.run(5)  # the monitor's first closer look is among these
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.reset_peak()
-        pipeline.run(3)
-        usual_peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        with_fault = _peak_bytes(scene, _with_noisy_port(scene.samples))[0]
+        usual_peak, pipeline = _peak_bytes(scene, None)
         times = []
         for _ in range(max(int(32 * seconds), 3)):
             start = time.thread_time()
@@ -183,8 +179,30 @@ def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
             "operations": scene.operations,
             "cpu_seconds": float(np.median(times)),
             "megabytes": usual_peak / 1e6,
-            "peak_megabytes": peak / 1e6,
+            "peak_megabytes": with_fault / 1e6,
         }
+
+
+def _with_noisy_port(samples: np.ndarray) -> np.ndarray:
+    """So that the monitor takes its closer look."""
+    spoilt = samples.copy()
+    for frame, ports in enumerate(spoilt):
+        native.add_noise(ports[:1], 10.0, frame, 0)
+    return spoilt
+
+
+def _peak_bytes(scene: WideScene, faulty: np.ndarray | None) -> tuple[int, Pipeline]:
+    """The most that a receiver's arrays take: on ``faulty`` frames, or else once it has started."""
+    tracemalloc.start()
+    pipeline = Pipeline(scene)
+    for index in range(STARTING_FRAMES):
+        pipeline.step(None if faulty is None else faulty[index % len(faulty)])
+    if faulty is None:
+        tracemalloc.reset_peak()
+        pipeline.run(3)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak, pipeline
 
 
 def measure_losses(scene: WideScene, seconds: float) -> dict[str, float]:
