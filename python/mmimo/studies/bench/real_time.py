@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,9 @@ from gnuradio import blocks, gr
 from mmimo.blocks.base.buffers import SAMPLES
 from mmimo.blocks.base.supervision import run
 from mmimo.blocks.receive.uplink_receiver import uplink_receiver
+from mmimo.core.kernel import native
+from mmimo.receiving.detector import Received, Reception
+from mmimo.receiving.receiver import Receiver
 from mmimo.studies.bench.blocks import ArrivalSink, LoopSource, PacedSource
 from mmimo.studies.bench.in_memory import MODEL_FRAMES, SETTLING_FRAMES
 from mmimo.studies.bench.measuring import fft_floor
@@ -56,12 +60,34 @@ def _thread_seconds() -> dict[int, float]:
     return seconds
 
 
+class SerialClock:
+    """Notes, in the receiving block's thread, the CPU time that it spends outside shared work.
+
+    Attributes:
+        marks: the frames so far, and those seconds.
+    """
+
+    def __init__(self, receiver: Receiver) -> None:
+        self.marks: list[tuple[int, float]] = []
+        self._shared, self._receive = 0.0, receiver.receive_pieces
+        receiver.receive_pieces = self._noted  # type: ignore[method-assign]
+
+    def _noted(self, received: Received, **options: Any) -> Iterator[Reception]:
+        self._shared += native.time_shared_work(True)
+        self.marks.append((received.first, time.thread_time() - self._shared))
+        return self._receive(received, **options)
+
+    def seconds_a_frame(self, first: float, last: float) -> float:
+        frames, seconds = np.transpose(self.marks)
+        return float(np.diff(np.interp([first, last], frames, seconds))[0] / (last - first))
+
+
 def measure_flowgraph(scene: WideScene, seconds: float) -> dict[str, Any]:
     """With default settings, as fast as it goes. The source's thread is not counted."""
     rig = WideRig(scene, LoopSource(scene.samples))
     warm, count = SETTLING_FRAMES * min(seconds, 1), max(2 * MODEL_FRAMES * seconds, 4)
     marks: list[tuple[float, float, dict[int, float]]] = []
-    floors = []
+    floors, serial = [], SerialClock(rig.receiver._receiver)
 
     def poll() -> bool:
         if rig.n_frames >= max(warm, 2):
@@ -73,12 +99,13 @@ def measure_flowgraph(scene: WideScene, seconds: float) -> dict[str, Any]:
     (began, before, at_first), (ended, after, at_last) = marks[0], marks[-1]
     left_out = rig.source.thread_id, threading.get_native_id()
     used = [at_last[t] - at_first.get(t, 0) for t in at_last if t not in left_out]
-    cpu_seconds, floor = sum(used) / (after - before), float(np.median(floors))
+    cpu_seconds, floor = sum(used) / (after - before), float(np.mean(floors))
     return {
         "seconds": (ended - began) / (after - before),
         "cpu_seconds": cpu_seconds,
         "fft_floor_seconds": floor,
         "over_fft_floor": cpu_seconds / floor,
+        "serial_share": serial.seconds_a_frame(before, after) / cpu_seconds,
         "busiest_share": max(used) / sum(used),
     }
 

@@ -127,12 +127,15 @@ def _wideband_lines(result: dict[str, Any]) -> dict[str, str]:
     lines["serial share"] = f"{100 * serial:.1f} %"
     for row in result["workers"][1:]:
         lines[f"{row['workers']} workers against one"] = f"{row['speedup']:.2f}x"
-    lines["16 workers at best, by Amdahl's law"] = f"{1 / (serial + (1 - serial) / 16):.1f}x"
     used = f"{_time(flowgraph['cpu_seconds'])}, {flowgraph['over_fft_floor']:.1f} floors"
     return lines | {
         "flowgraph: CPU of all threads": used,
         "flowgraph: the busiest thread": f"{100 * flowgraph['busiest_share']:.0f} %",
+        "flowgraph: serial share": f"{100 * flowgraph['serial_share']:.1f} %",
         "flowgraph: a frame every": _time(flowgraph["seconds"]),
+        "on 16 such cores at best, by Amdahl's law": _time(
+            flowgraph["cpu_seconds"] * (1 + 15 * flowgraph["serial_share"]) / 16
+        ),
     }
 
 
