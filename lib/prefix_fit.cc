@@ -18,14 +18,10 @@ constexpr float kRounding = 1e-10F;
 
 /// Copies a symbol so that its largest part is 1, and no square overflows. False if it has none.
 bool copy_levelled(const Sample* symbol, size_t length, Sample* out) {
-    const void* const port = symbol;
-    const std::int64_t start = 0;
-    float peak = 0;
-    gather({&port, 1, false, 1, &start, 1}, length, out, &peak);
+    const float peak = largest_part(symbol, length);
     const float scale = 1 / peak;
-    auto* parts = reinterpret_cast<float*>(out);
-    for (size_t i = 0; i < 2 * length; ++i) {
-        parts[i] *= scale;
+    for (size_t n = 0; n < length; ++n) {
+        out[n] = symbol[n] * scale;
     }
     return std::isfinite(peak) && std::isfinite(scale);
 }

@@ -6,6 +6,7 @@
 #include <type_traits>
 
 #include "mmimo/transpose.h"
+#include "mmimo/workers.h"
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "streams.cc"
@@ -125,6 +126,17 @@ void Read(const PortFrames& from, size_t port, size_t start, SampleMatrix out, f
     }
 }
 
+float LargestPart(const Sample* samples, size_t count) {
+    constexpr size_t kPiece = 256;
+    float discarded[2 * kPiece];
+    Copier copier;
+    for (size_t done = 0; done < count; done += kPiece) {
+        copier.copy(reinterpret_cast<const float*>(samples + done),
+                    2 * std::min(kPiece, count - done), discarded);
+    }
+    return copier.peak();
+}
+
 void GatherWire(const PortFrames& from, size_t length, Sample* out, float* peaks) {
     for (size_t f = 0; f < from.n_frames; ++f) {
         peaks[f] = 0;
@@ -169,6 +181,7 @@ namespace mmimo {
 
 HWY_EXPORT(Read);
 HWY_EXPORT(Gather);
+HWY_EXPORT(LargestPart);
 
 void PortFrames::read(std::size_t frame, std::size_t first_port, std::size_t offset,
                       SampleMatrix out, float* peaks) const {
@@ -176,7 +189,17 @@ void PortFrames::read(std::size_t frame, std::size_t first_port, std::size_t off
 }
 
 void gather(const PortFrames& ports, std::size_t length, Sample* out, float* peaks) {
-    HWY_DYNAMIC_DISPATCH(Gather)(ports, length, out, peaks);
+    const std::size_t size = ports.n_ports * length;
+    parallel_ranges(ports.n_frames, items_for(size), [&](std::size_t begin, std::size_t end) {
+        PortFrames some = ports;
+        some.starts += begin;
+        some.n_frames = end - begin;
+        HWY_DYNAMIC_DISPATCH(Gather)(some, length, out + begin * size, peaks + begin);
+    });
+}
+
+float largest_part(const Sample* samples, std::size_t count) {
+    return HWY_DYNAMIC_DISPATCH(LargestPart)(samples, count);
 }
 
 void scatter(const Sample* frames, std::size_t length, std::size_t first, std::size_t count,

@@ -42,7 +42,9 @@ struct BeamFrame {
     float* error_var;             ///< (K, M), of the estimate
     float* noise_var;             ///< (K, M), of the observations
     float* energy;                ///< (K, M), |observation|^2 as a mean over all S
-    float* nis;                   ///< (K, M), the normalised innovation squared, likewise
+    float* nis;                   ///< (M), the users' NIS, each by the share that is explained
+    float* user_nis;              ///< (K), the normalised innovation squared, over all S and M
+    float* user_error;            ///< (K), the mean of error_var, in the units of the estimate
 };
 
 /// For each frame in turn, predicts one frame ahead and takes that frame in.

@@ -38,8 +38,11 @@ constexpr std::size_t kWirePorts = 8;
 /// Fills out, (F, P, length), and peaks, (F), with what `read` gives.
 void gather(const PortFrames& ports, std::size_t length, Sample* out, float* peaks);
 
-/// The reverse. `frames` is (any, n_ports, length). Read frame after frame, it is one stream for
-/// each port; samples first to first + count of each go to the start of that port.
+/// The largest |real| or |imaginary| part, which is not finite if a sample is not.
+float largest_part(const Sample* samples, std::size_t count);
+
+/// The reverse of `gather`. `frames` is (any, n_ports, length). Read frame after frame, it is one
+/// stream for each port; samples first to first + count of each go to the start of that port.
 void scatter(const Sample* frames, std::size_t length, std::size_t first, std::size_t count,
              Sample* const* ports, std::size_t n_ports, std::size_t stride);
 

@@ -72,6 +72,7 @@ void bind_receiving(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_hosts(py::module_& module);
 void bind_measuring(py::module_& module);
+void bind_learning(py::module_& module);
 void bind_link(py::module_& module);
 void bind_ofdm(py::module_& module);
 void bind_packets(py::module_& module);

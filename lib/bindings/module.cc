@@ -24,6 +24,7 @@ PYBIND11_MODULE(_kernel, module) {
     bindings::bind_estimation(module);
     bindings::bind_hosts(module);
     bindings::bind_measuring(module);
+    bindings::bind_learning(module);
     bindings::bind_link(module);
     bindings::bind_ofdm(module);
     bindings::bind_packets(module);

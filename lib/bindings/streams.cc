@@ -45,6 +45,16 @@ void checked_scatter(const Array<Sample>& frames, std::size_t first, std::size_t
     write_ports(frames.data(), extent(frames, 2), first, count, to);
 }
 
+Array<float> largest_parts(const Array<Sample>& frames) {
+    require(frames.ndim() > 0, "frames has no axis");
+    Array<float> peaks(frames.shape(0));
+    for (std::size_t f = 0; f < extent(frames, 0); ++f) {
+        const std::size_t size = frames.size() / extent(frames, 0);
+        peaks.mutable_data()[f] = largest_part(frames.data() + f * size, size);
+    }
+    return peaks;
+}
+
 bool all_below(const Array<float>& values, float limit) {
     return std::all_of(values.data(), values.data() + values.size(),
                        [limit](float value) { return value < limit; });
@@ -59,6 +69,8 @@ void bind_streams(py::module_& module) {
                py::arg("offsets"), py::arg("starts"), py::arg("out").noconvert(),
                py::arg("integers") = false,
                "out[f, m, t] = buffers[m][offsets[m] + starts[f] + t]. Returns each frame's peak.");
+    module.def("largest_parts", &largest_parts, py::arg("frames"),
+               "(F, ...) -> (F), each frame's peak as gather gives it.");
     module.def("all_below", &all_below, py::arg("values"), py::arg("limit"), "False for a NaN.");
     module.def("scatter", &checked_scatter, py::arg("frames"), py::arg("first"), py::arg("count"),
                py::arg("buffers"), py::arg("integers") = false,

@@ -44,7 +44,7 @@ class AutoEstimator(BeamEstimator):
 
     def _recover(self, filter_: ChannelFilter, Y: np.ndarray, first: int, out: Estimate) -> None:
         super()._recover(filter_, Y, first, out)
-        if not self._age:  # users have come, or the level has changed for good
+        if not self._schedule.age:  # users have come, or the level has changed for good
             self._bases.sample_anew()
 
     def _prepare(self, Y: np.ndarray) -> int:
@@ -72,14 +72,15 @@ class AutoEstimator(BeamEstimator):
             old.use_basis(basis)
         else:
             filter_ = SubbandFilter(self.plan, basis, old.n_carriers, self.array_shape)
-            if isinstance(old, SubbandFilter) and old.shape == filter_.shape and self._learner:
+            learner = self._schedule.learner
+            if isinstance(old, SubbandFilter) and old.shape == filter_.shape and learner:
                 self._interrupt()
                 filter_.take_over(old)
                 self._filter = filter_
-                self._learner.use_cells(filter_)
+                self._schedule.use_cells(filter_)
                 self._relearn()
             else:
                 self._use(filter_, Learner(filter_, self.array_shape, self.has_memory))
         filter_.use_pilots(self.plan, levels)
-        if new_noise and self._age:
+        if new_noise and self._schedule.age:
             self._restart_learning(self.plan.active)

@@ -51,10 +51,10 @@ class Estimator(ABC):
         if plan.wideband != self.wideband:
             kind = "wideband" if plan.wideband else "not wideband"
             raise InputError(f"the plan is {kind}, which {type(self).__name__} cannot serve")
-        self.plan = plan
+        self._adopt(plan)
         self.n_antennas = checks.integer("n_antennas", n_antennas, 1, MAX_ANTENNAS)
         self.live = False
-        self._missed_updates = self._next_frame = 0
+        self._next_frame = 0
         self._has_carriers = False
 
     def estimate(
@@ -97,12 +97,11 @@ class Estimator(ABC):
     def set_plan(self, plan: PilotPlan) -> None:
         """Uses other pilots, of the same N and K, from the next frame on."""
         check_replaces(plan, self.plan)
-        self.plan = plan
+        self._adopt(plan)
 
     def take_missed_updates(self) -> int:
         """How many learned models have come late since the last call. None do unless ``live``."""
-        missed, self._missed_updates = self._missed_updates, 0
-        return missed
+        return 0
 
     def reset(self) -> None:  # noqa: B027
         """Forgets the channel, as after a retune. The frame count goes on."""
@@ -121,10 +120,10 @@ class Estimator(ABC):
         All are C-ordered. S is 1 without OFDM.
         """
 
-    @property
-    def _fault_level(self) -> float:
-        """Samples this far above what the plan expects are taken for a fault, as a NaN is."""
-        return 1e5 * math.sqrt(self.plan.gains @ self.plan.powers + self.plan.noise_var)
+    def _adopt(self, plan: PilotPlan) -> None:
+        self.plan = plan
+        # Samples this far above what the plan expects are taken for a fault, as a NaN is.
+        self._fault_level = 1e5 * math.sqrt(plan.gains @ plan.powers + plan.noise_var)
 
     def _checked_pilots(self, Y: ArrayLike) -> np.ndarray:
         array = checks.numeric_array("Y", Y)

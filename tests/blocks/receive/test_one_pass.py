@@ -152,7 +152,7 @@ def test_a_live_receiver_goes_on_without_its_learner_and_says_so(monkeypatch):
         released.set()
     assert [finding.event for finding in found.findings] == ["model_late"]
     for first in range(4, 200, 2):
-        while receiver.estimator._would_wait:
+        while receiver.estimator._schedule.busy:
             time.sleep(0.001)
         later = receiver.receive(first, Y[first : first + 2])
     assert later.error_var.mean() < found.error_var.mean() / 3

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.buffers import FRAME_BUFFER_BYTES, Port, Work
 from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.receive.framing import Framing
 from mmimo.blocks.receive.receiver_block import estimate_ports, receive_into
@@ -25,11 +25,18 @@ from mmimo.receiving.receiver import Receiver
 
 
 def symbol_ports(frame: FrameFormat, n_users: int) -> list[Port]:
-    """Symbols and SINR. Buffers are whole pages, so large items are padded to that."""
-    sizes = n_users * frame.n_uplink * frame.n_carriers, n_users * frame.n_carriers
-    step = mmap.PAGESIZE // 4
-    padded = [size if size < step else math.ceil(size / step) * step for size in sizes]
-    return [Port((padded[0],)), Port((padded[1],), np.float32)]
+    """Symbols and SINR."""
+    n_values = n_users * frame.n_carriers
+    return [_flat_port(n_values * frame.n_uplink, np.complex64), _flat_port(n_values, np.float32)]
+
+
+def _flat_port(size: int, dtype: type) -> Port:
+    """Buffers are whole pages. Where that would make one large, the items are padded instead."""
+    port = Port((size,), dtype)
+    if math.lcm(port.item_bytes, mmap.PAGESIZE) <= FRAME_BUFFER_BYTES:
+        return port
+    step = mmap.PAGESIZE // port.element.itemsize
+    return Port((math.ceil(size / step) * step,), dtype)
 
 
 def _receive(

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.filter import Forecast
 
 # Delays are searched this far to each side, in steps of a quarter, in units of 1 / bandwidth.
 SEARCH_RANGE, SEARCH_STEP = 8.0, 0.25
 # Strong users hide weak ones in the first search, and are removed before the next.
 SEARCHES, NEWTON_STEPS = 3, 3
+# Up to so many users the kernel fits a single bin. With more, LAPACK's solvers are the faster.
+KERNEL_USERS = 64
 
 
 class Steps(NamedTuple):
@@ -74,6 +77,10 @@ def fit_steps(
             may be infinite. With few antennas, they are what tells users on shared pilots apart.
     """
     m, d = reference
+    if len(bins) == 1 and len(d) <= KERNEL_USERS:
+        samples = y[0].astype(np.complex64, copy=False), m[0].astype(np.complex64, copy=False)
+        factor, variance, inflation = native.fit_flat_steps(*samples, d, pilots, gain_variance)
+        return Steps(factor, variance, np.zeros(len(d)), inflation)
     covariance = (pilots * d.mean(axis=1)) @ pilots.conj().T + np.eye(len(pilots))
     matched = np.linalg.solve(covariance, pilots)
     overlap = pilots.conj().T @ matched

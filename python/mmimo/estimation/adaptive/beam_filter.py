@@ -28,6 +28,7 @@ SINGLE_PRECISION_SNR = 2e4
 class KernelFilter(NamedTuple):
     """The struct ``BeamFilter`` of include/mmimo/beam_filter.h, which explains each field."""
 
+    n_beams: int
     carrier_stride: int
     input_scale: float
     output_scales: np.ndarray
@@ -49,6 +50,8 @@ class KernelOutput(NamedTuple):
     noise_var: np.ndarray
     energy: np.ndarray
     nis: np.ndarray
+    user_nis: np.ndarray
+    user_error: np.ndarray
 
 
 class BeamFilter(ChannelFilter):
@@ -88,43 +91,53 @@ class BeamFilter(ChannelFilter):
         return values if self.shape is None else to_antennas(values, self.shape)
 
     def update(self, Y: np.ndarray, first: int, out: Estimate) -> Observations:
-        seen, error_var = self._run(self.to_beams(Y), first, out.h)
+        seen, found = self._run(self.to_beams(Y), first, out.h)
         antennas = self.to_antennas(out.h)
-        if not np.may_share_memory(antennas, out.h):
+        if antennas is not out.h and not np.may_share_memory(antennas, out.h):
             out.h[...] = antennas
-        out.error_var[...] = error_var.mean(axis=2)[:, None] * self.gains
+        out.error_var[...] = found.user_error[:, None]
         return seen
 
     def _run(
         self, cells: np.ndarray, first: int, channel: np.ndarray
-    ) -> tuple[Observations, np.ndarray]:
-        """Fills ``channel`` (F, S, C, K). Also returns its error over the gains, (F, K, C)."""
-        filter_ = self._kernel_filter = self._kernel_filter or self._for_kernel()
-        count, shape = len(cells), self.model.power.shape
+    ) -> tuple[Observations, KernelOutput]:
+        """Fills ``channel``, (F, S, C, K)."""
+        filter_ = self._for_kernel()
+        count, (n_users, n_cells) = len(cells), self.model.power.shape
         n_observed = -(-cells.shape[1] // self.carrier_stride)
-        error_var, noise_var, energy, nis = (np.empty((count, *shape), "f4") for _ in range(4))
-        values = np.empty((count, n_observed, *shape), np.complex64)
+        out = KernelOutput(
+            channel=channel,
+            observations=np.empty((count, n_observed, n_users, n_cells), np.complex64),
+            error_var=np.empty((count, n_users, n_cells), np.float32),
+            noise_var=np.empty((count, n_users, n_cells), np.float32),
+            energy=np.empty((count, n_users, n_cells), np.float32),
+            nis=np.empty((count, n_cells), np.float32),
+            user_nis=np.empty((count, n_users), np.float32),
+            user_error=np.empty((count, n_users), np.float32),
+        )
         hops = self.plan.rotations_from(first, count).astype(filter_.pilots.dtype)
-        out = KernelOutput(channel, values, error_var, noise_var, energy, nis)
         self.frame_loop()(filter_, cells, hops, out)
-        self.latest = Forecast(channel[-1] * (1 / self.root_gains).astype("f4"), error_var[-1])
-        explained = error_var / noise_var
-        cell_nis = np.einsum("fkc,fkc->fc", explained, nis) / explained.sum(axis=1)
-        frames = np.uint64(first) + np.arange(count, dtype=np.uint64)
-        return Observations(
-            frames, values, energy, noise_var, cell_nis, nis.mean(axis=2)
-        ), error_var
+        latest = channel[-1].view(np.float32) * self._inverse_root_gains
+        self.latest = Forecast(latest.view(np.complex64), out.error_var[-1])
+        frames = np.array(range(first, first + count), np.uint64)
+        seen = Observations(
+            frames, out.observations, out.energy, out.noise_var, out.nis, out.user_nis
+        )
+        return seen, out
 
     def frame_loop(self) -> Callable[..., None]:
         """The loop over frames. The benchmark puts NumPy in its place."""
         return native.filter_beams
 
     def _for_kernel(self) -> KernelFilter:
+        if self._kernel_filter is not None:
+            return self._kernel_filter
         model = self.model
         snr = ((abs(self.pilots) ** 2).sum(axis=0) @ model.power).max()
         real, complex_ = ("f4", "c8") if snr < SINGLE_PRECISION_SNR else ("f8", "c16")
         self.mean, self.covariance = self.mean.astype(real), self.covariance.astype(real)
-        return KernelFilter(
+        self._kernel_filter = KernelFilter(
+            n_beams=self._n_beams,
             carrier_stride=self.carrier_stride,
             input_scale=self.noise_var**-0.5,
             output_scales=self.root_gains,
@@ -136,9 +149,11 @@ class BeamFilter(ChannelFilter):
             mean=self.mean,
             covariance=self.covariance,
         )
+        return self._kernel_filter
 
     def use_pilots(self, plan: PilotPlan, levels: Levels) -> None:
         super().use_pilots(plan, levels)
+        self._inverse_root_gains = (1 / self.root_gains).astype(np.float32).repeat(2)
         self._kernel_filter = None
 
     def coast(self, frames: int) -> None:
@@ -154,14 +169,15 @@ class BeamFilter(ChannelFilter):
         self.covariance[:, users] = np.array([1, 0, 1])[:, None, None]
 
     def multiply(self, factors: np.ndarray) -> None:
-        mean = self._complex_mean()
-        self._set_mean(mean * factors[:, None, :, None].astype(mean.dtype))
+        native.multiply_states(self._for_kernel(), factors)
 
     def widen(self, variance: np.ndarray) -> None:
-        power = (self.mean[:, 0] ** 2).sum(axis=1).mean(axis=0)
-        self.covariance[0] += power * variance[:, None]
+        native.widen_states(self._for_kernel(), variance)
 
     def stop_trend(self, shares: Shares) -> None:
+        if not shares.delay.any():
+            native.stop_trend(self._for_kernel(), shares.gain, shares.phase)
+            return
         mean = self._complex_mean()
         amplitudes = self._amplitudes[:, : self._n_beams].astype(self.mean.dtype)
         first, second = (mean * amplitudes).swapaxes(0, 1)
@@ -195,13 +211,7 @@ class BeamFilter(ChannelFilter):
         return covariance / np.maximum(middle + radius + lift, 1)
 
     def _combined(self, weights: np.ndarray, rotation: np.ndarray) -> Forecast:
-        w0, w1 = (weights.T[..., None] * self._amplitudes[:, : self._n_beams]).astype(
-            self.mean.dtype
-        )
-        mean = self._complex_mean()
-        value = (w0 * mean[:, 0] + w1 * mean[:, 1]) * rotation[:, None].astype(mean.dtype)
-        p00, p01, p11 = self.covariance[..., : self._n_beams]
-        return Forecast(value.swapaxes(1, 2), w0**2 * p00 + 2 * w0 * w1 * p01 + w1**2 * p11)
+        return Forecast(*native.combine_states(self._for_kernel(), weights, rotation))
 
     def _complex_mean(self) -> np.ndarray:
         """(S, 2, K, C), without the padding."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.filter import ChannelFilter, Levels, Observations
 from mmimo.estimation.adaptive.model import MIN_SHARE, NO_MEMORY
 from mmimo.estimation.adaptive.oscillators import Oscillators
@@ -67,17 +68,20 @@ class ChangeDetector:
 
     def first_change(self, filter_: ChannelFilter, seen: Observations) -> int:
         """The number of frames before the first that marks a change."""
+        limits = self._limit(filter_), self.usual_user_nis, _user_factor(filter_)
+        if native.first_suspect(seen.nis, seen.user_nis, *limits) == len(seen.nis):
+            return len(seen.nis)
         changed = self._too_high(filter_, seen) | self._outliers(filter_, seen).any(axis=1)
         return int(changed.argmax()) if changed.any() else len(changed)
 
+    def _limit(self, filter_: ChannelFilter) -> float:
+        return self.usual_nis * (CHANGE_NIS + CHANCE_NIS / filter_.n_innovations)
+
     def _too_high(self, filter_: ChannelFilter, seen: Observations) -> np.ndarray:
-        plan = filter_.plan
-        samples = filter_.n_cells * max(min(plan.n_pilots, plan.active.sum()), 1)
-        return seen.nis.mean(axis=1) > self.usual_nis * (CHANGE_NIS + CHANCE_NIS / samples)
+        return np.asarray(seen.nis.mean(axis=1, dtype=float) > self._limit(filter_))
 
     def _user_too_high(self, filter_: ChannelFilter, seen: Observations) -> np.ndarray:
-        limit = USER_MARGIN * (CHANGE_NIS + CHANCE_NIS / filter_.n_cells)
-        return np.asarray(seen.user_nis > self.usual_user_nis * limit)
+        return np.asarray(seen.user_nis > self.usual_user_nis * _user_factor(filter_))
 
     def _outliers(self, filter_: ChannelFilter, seen: Observations) -> np.ndarray:
         """The users whose own NIS stands out, (F, K)."""
@@ -157,6 +161,10 @@ class ChangeDetector:
                 new |= user
             seen = trial()
         return seen, new, restarted
+
+
+def _user_factor(filter_: ChannelFilter) -> float:
+    return USER_MARGIN * (CHANGE_NIS + CHANCE_NIS / filter_.n_cells)
 
 
 def _follow_steps(

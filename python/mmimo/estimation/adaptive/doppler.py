@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 import scipy.fft
-import scipy.sparse
 
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.filter import Observations
 from mmimo.estimation.adaptive.model import MIN_SHARE, NO_MEMORY, ChannelModel, correlation
 from mmimo.estimation.adaptive.noise import Periodogram
@@ -52,6 +52,17 @@ def _rotation(lags: np.ndarray, share: np.ndarray) -> np.ndarray:
     return np.angle(weights @ np.exp(1j * frequencies))
 
 
+def _latest(pieces: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Joins the frames' indices and values that fall into the last window."""
+    frames = np.concatenate([frames for frames, _ in pieces])
+    start, kept = int(np.argmax(frames[-1] - frames < WINDOW)), []
+    frames = frames[start:]
+    for _, values in pieces:
+        kept += [values[max(start, 0) :]] if start < len(values) else []
+        start -= len(values)
+    return frames, np.concatenate(kept)
+
+
 class DopplerLearner:
     """Averages each user's tapered periodogram I, and picks the spectrum S of least
 
@@ -75,14 +86,17 @@ class DopplerLearner:
         self._lags[users] = self._sums[:, users] = 0
 
     def add(
-        self, seen: Observations, power: np.ndarray, noise: np.ndarray, age: int, separable: bool
+        self,
+        seen: list[Observations],
+        power: np.ndarray,
+        noise: np.ndarray,
+        age: int,
+        separable: bool,
     ) -> Periodogram:
         """Takes new frames, whose values should have this ``power`` and ``noise``, (K, M)."""
-        frames, values, n_new = seen.frames, seen.values, min(len(seen.frames), WINDOW)
-        if self.window is not None:
-            frames, values = map(np.concatenate, zip(self.window, (frames, values), strict=True))
-        start = np.argmax(frames[-1] - frames < WINDOW)
-        self.window = frames, values = frames[start:], values[start:]
+        n_new = min(sum(len(piece.frames) for piece in seen), WINDOW)
+        pieces = [self.window] if self.window else []
+        self.window = frames, values = _latest(pieces + [(p.frames, p.values) for p in seen])
         positions = (frames - frames[0]).astype(int)
         length = int(positions[-1]) + 1
         taper = np.sin(np.pi * (positions + 1) / (length + 1)) ** (length / WINDOW * TAPER_EXPONENT)
@@ -90,20 +104,14 @@ class DopplerLearner:
 
         total = power + noise
         share = power / total if separable else np.ones_like(power)
-        series = np.ascontiguousarray(values.transpose(2, 0, 1, 3))
-        series *= np.sqrt(share / total / values.shape[1])[:, None, None]
-        series = series.reshape(*series.shape[:2], -1)
-        products = (series @ series.conj().swapaxes(1, 2)).reshape(len(series), -1)
-        # This matrix takes each pair of frames, with its taper, to its lag.
-        lag = np.subtract.outer(positions, positions).ravel()
-        pairs = np.flatnonzero(lag >= 0)
-        entries = np.outer(taper, taper).ravel()[pairs], (pairs, lag[pairs])
-        to_lags = scipy.sparse.csr_array(entries, (len(lag), WINDOW))
+        scales = np.sqrt(share / total / values.shape[1]).astype(np.float32)
+        lags = native.correlate_series(values, positions, taper.astype(np.float32), scales, WINDOW)
+        with_gaps = np.bincount(positions, taper, WINDOW)
 
         keep = np.exp(-n_new / min(MAX_TIME_CONSTANT, age / 3))
-        lags = products @ to_lags
         self._lags = keep * self._lags + lags
-        self._taper_lags = keep * self._taper_lags + to_lags.sum(axis=0)
+        self._taper_lags *= keep
+        self._taper_lags += np.correlate(with_gaps, with_gaps, "full")[WINDOW - 1 :]
         weight, signal = share.sum(axis=1, dtype=float), (share**2).sum(axis=1, dtype=float)
         self._sums *= keep
         self._sums += n_new * np.array([weight, signal, signal / power.mean(1), weight**2 / signal])
@@ -129,10 +137,8 @@ class DopplerLearner:
         shapes = _spectrum(correlations * (self._taper_lags / self._taper_lags[0]))[:, :half]
         shapes = (np.maximum(shapes, 0) - 1).astype(np.float32)
 
-        costs = np.empty((len(lags), len(CORRELATED_SHARES) * len(shapes)))
-        for user, spectrum in enumerate(observed):
-            expected = 1 + (np.float32(share[user]) * CORRELATED_SHARES)[:, None, None] * shapes
-            costs[user] = ((np.log(expected) + spectrum / expected) @ bins).ravel()
+        tried = np.outer(share.astype(np.float32), CORRELATED_SHARES)
+        costs = native.whittle_costs(observed, bins, shapes.T, tried)
         log_frequency = np.tile(np.log(abs(log_poles).prod(axis=1)) / 2, len(CORRELATED_SHARES))
         best = (costs * self._samples[:, None] - PRIOR_EXPONENT * log_frequency).argmin(axis=1)
         best_share, candidate = np.divmod(best, len(shapes))

@@ -3,35 +3,21 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from concurrent.futures import Future
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from mmimo.core import checks
 from mmimo.core.checks import InputError
-from mmimo.core.threads import in_background
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.changes import Cause, ChangeDetector, starting_level
-from mmimo.estimation.adaptive.filter import ChannelFilter, Forecast, Levels, Observations
+from mmimo.estimation.adaptive.filter import ChannelFilter, Forecast, Levels
 from mmimo.estimation.adaptive.learner import Learner, ModelUpdate
 from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.estimation.adaptive.oscillators import Oscillators
+from mmimo.estimation.adaptive.schedule import LearningSchedule
 from mmimo.estimation.estimator import Estimate, Estimator
 from mmimo.plan import PilotPlan
 
-
-class Stage(NamedTuple):
-    """Up to an age in frames: the frames between model updates, and those that each may take."""
-
-    end: float
-    interval: int
-    delay: int
-
-
-# The first updates matter most, so the filter waits for them if it must.
-STAGES = Stage(64, 8, 2), Stage(256, 16, 8), Stage(512, 32, 24), Stage(math.inf, 128, 120)
 # A gain or noise that a new plan moves by more than this is learned anew.
 NEW_GAIN_DB = 1.5
 # After a longer gap, in frames, no model has any memory left.
@@ -52,6 +38,7 @@ class AdaptiveEstimator(Estimator):
 
     def __init__(self, plan: PilotPlan, n_antennas: int) -> None:
         super().__init__(plan, n_antennas)
+        self._schedule = LearningSchedule()
         self.reset()
 
     @abstractmethod
@@ -72,22 +59,16 @@ class AdaptiveEstimator(Estimator):
 
     def reset(self) -> None:
         self._filter: ChannelFilter | None = None
-        self._update: Future[ModelUpdate] | None = None
-        self._overdue = False
-        # What the learner must be told once an update that is no longer wanted has ended.
-        self._owed: list[Callable[[], None]] = []
         self._position = self._followed = self._loud_frames = 0
         self._use(None, None)
 
     def _use(self, filter_: ChannelFilter | None, learner: Learner | None) -> None:
         """Starts from the beginning with these."""
-        self._filter, self._learner, self._update = filter_, learner, None
-        self._owed = []
-        self._observations: list[Observations] = []
+        self._filter = filter_
+        self._schedule.use(learner)
         self._changes = ChangeDetector(self.plan.n_users)
         n_carriers = 1 if filter_ is None else filter_.n_carriers
         self._oscillators = Oscillators(self.plan.n_users, n_carriers, self.n_antennas)
-        self._age, self._until_event = 0, STAGES[0].interval
         self._error_scale, self._suspected_noise, self._noise_from_floor = 1.0, 0.0, 1.0
 
     def set_plan(self, plan: PilotPlan) -> None:
@@ -107,13 +88,17 @@ class AdaptiveEstimator(Estimator):
         filter_.multiply((root_gains / filter_.root_gains)[None])
         filter_.forget(new)
         self._oscillators.active &= self._separable
-        if self._learner is not None:
-            self._learner.forget(new)
+        if self._schedule.learner is not None:
+            self._schedule.forget(new)
             power = np.where(new[:, None], filter_.prior.ravel(), filter_.model.power)
             kept = dataclasses.replace(filter_.model, power=power)
             filter_.set_model(kept if self._separable else ChannelModel.memoryless(power))
             if new.any():
                 self._relearn()
+
+    def take_missed_updates(self) -> int:
+        missed, self._schedule.missed = self._schedule.missed, 0
+        return missed
 
     def predict(self, frames_ahead: float) -> Estimate:
         """The channel ``frames_ahead`` after the pilots of the last frame that was estimated.
@@ -148,13 +133,12 @@ class AdaptiveEstimator(Estimator):
         error_var: np.ndarray,
     ) -> None:
         self._move_to(first_frame, Y.shape[1])
-        parts = Y.view(np.float32).reshape(len(Y), -1)
-        peaks = np.maximum(parts.max(axis=1), -parts.min(axis=1))
-        done = 0
+        schedule, peaks, done = self._schedule, native.largest_parts(Y), 0
         while done < len(Y):
-            if not self._until_event:
-                self._learn()
-            count = self._count_usable(Y[done], peaks[done : done + self._until_event])
+            if not schedule.until_event and self._filter is not None:
+                update = schedule.step(self._filter, separable=self._separable, live=self.live)
+                self._adopt_update(update)
+            count = self._count_usable(Y[done], peaks[done : done + schedule.until_event])
             if count:
                 part = slice(done, done + self._prepare(Y[done : done + count]))
                 done += self._follow(
@@ -170,8 +154,10 @@ class AdaptiveEstimator(Estimator):
         """The frames before the first fault. ``peaks`` has their largest samples."""
         filter_ = self._filter
         assert filter_ is not None
-        scale = math.sqrt(max(filter_.levels.gains.max(), filter_.levels.noise, 1))
-        usable = peaks < min(self._fault_level * scale, LARGEST_SAMPLE)
+        limit = min(self._fault_level * math.sqrt(filter_.highest_level), LARGEST_SAMPLE)
+        if self._followed >= LASTING_FRAMES and native.all_below(peaks, limit):
+            return len(peaks)
+        usable = peaks < limit
         if not usable[0] and peaks[0] < LARGEST_SAMPLE:
             self._loud_frames += 1
             if self._loud_frames >= LASTING_FRAMES:
@@ -253,13 +239,11 @@ class AdaptiveEstimator(Estimator):
             # Where the frame outweighs the memory, so it does the error of the steps.
             error = correction.variance * filter_.gains * filter_.mean_power
             out.error_var[0] += np.minimum(error, out.error_var[0]) * filter_.model.has_memory
-        if self._learner is not None:
-            self._observations.append(
-                seen._replace(values=oscillators.steadied(filter_, seen.values))
-            )
+        values = oscillators.steadied(filter_, seen.values)
+        self._schedule.observe(seen if values is seen.values else seen._replace(values=values))
         was_active = oscillators.active
         oscillators.passed(filter_, steps, count)
-        self._until_event -= count
+        self._schedule.until_event -= count
         self._followed += count
         self._loud_frames = 0
         if oscillators.active and not was_active:
@@ -275,7 +259,8 @@ class AdaptiveEstimator(Estimator):
 
     def _reported(self, filter_: ChannelFilter, error_var: np.ndarray) -> np.ndarray:
         """Adds, in place, what the learner has seen of errors that the filter does not know."""
-        error_var *= self._error_scale
+        if self._error_scale != 1:
+            error_var *= self._error_scale
         if self._suspected_noise:
             noise = self._suspected_noise * filter_.noise_var
             error_var += np.minimum(noise / self.plan.powers, filter_.gains) * self.plan.active
@@ -285,7 +270,7 @@ class AdaptiveEstimator(Estimator):
         """Estimates a frame that marks a change. Nothing is learned from it."""
         was_active = self._oscillators.active
         recovery = self._changes.recover(filter_, self._oscillators, Y, first, out)
-        self._until_event -= 1
+        self._schedule.until_event -= 1
         self._followed += 1
         loud = recovery.cause in (Cause.NOISE, Cause.LEVEL)
         self._loud_frames = self._loud_frames + 1 if loud else 0
@@ -303,44 +288,8 @@ class AdaptiveEstimator(Estimator):
             self._changes.usual_user_nis *= 1.5
             self._relearn()
 
-    def _learn(self) -> None:
-        """In turn hands observations to the learner, and takes its update some frames later."""
-        stage = next(stage for stage in STAGES if self._age < stage.end)
-        self._until_event = stage.interval - stage.delay
-        was_overdue, self._overdue = self._overdue, self._would_wait
-        if self._overdue:
-            self._missed_updates += not was_overdue
-            self._until_event = max(stage.delay // 8, 2)
-        elif self._update is not None:
-            self._take_update()
-        elif self._filter is not None and self._learner is not None and self._observations:
-            seen, self._observations = self._observations, []
-            self._age += sum(len(piece.frames) for piece in seen)
-            snr = (abs(self._filter.pilots) ** 2).sum(axis=0)
-            self._update = in_background(
-                self._learner.learn, seen, self._filter.model, snr, self._age, self._separable
-            )
-            self._until_event = stage.delay
-
-    @property
-    def _would_wait(self) -> bool:
-        """Whether the learner is at work, and must not be waited for."""
-        return self.live and self._update is not None and not self._update.done()
-
-    def _tell_learner(self, news: Callable[[], None]) -> None:
-        if self._update is None:
-            news()
-        else:
-            self._missed_updates += not self._owed
-            self._owed.append(news)
-
-    def _take_update(self) -> None:
-        if self._update is None or (filter_ := self._filter) is None:
-            return
-        update, self._update = self._update.result(), None
-        if self._owed:
-            while self._owed:
-                self._owed.pop(0)()
+    def _adopt_update(self, update: ModelUpdate | None) -> None:
+        if update is None or (filter_ := self._filter) is None:
             return
         filter_.set_model(update.model)
         self._changes.usual_nis, self._changes.usual_user_nis = update.nis, update.user_nis
@@ -354,25 +303,13 @@ class AdaptiveEstimator(Estimator):
 
     def _interrupt(self) -> None:
         """Later frames do not go on from the earlier ones."""
-        if not self._would_wait:
-            self._take_update()
-        self._observations.clear()
-        if self._learner is not None:
-            self._tell_learner(self._learner.interrupt)
+        self._adopt_update(self._schedule.take(live=self.live))
+        self._schedule.interrupt()
 
     def _relearn(self) -> None:
-        """Goes back to the second stage."""
-        self._age, self._error_scale = min(self._age, int(STAGES[0].end)), 1.0
-        self._until_event = min(self._until_event, STAGES[1].interval)
+        self._schedule.relearn()
+        self._error_scale = 1.0
 
     def _restart_learning(self, users: np.ndarray) -> None:
-        """Goes back to the first stage, without what is under way, and forgets ``users``."""
-        if self._update is not None and not self._owed and not self._would_wait:
-            self._update.result()
-            self._update = None
-        self._observations.clear()
-        if self._learner is not None:
-            self._tell_learner(self._learner.interrupt)
-            self._tell_learner(partial(self._learner.forget, users.copy()))
-        self._age, self._until_event = 0, STAGES[0].interval
+        self._schedule.restart(users, live=self.live)
         self._error_scale, self._suspected_noise = 1.0, 0.0

@@ -91,6 +91,8 @@ class ChannelFilter(ABC):
         prior: the power that all users start with, for R vectors across subcarriers; (R, M).
         observed_weights: each vector's share in the observed subcarriers, (R,).
         n_cells: C times the subcarriers or subbands that have their own states.
+        n_innovations: the independent ones in a frame.
+        highest_level: of the ``levels``, and 1 at least.
         latest: the last frame's estimate.
     """
 
@@ -112,6 +114,8 @@ class ChannelFilter(ABC):
         self.plan, self.levels = plan, levels
         self.gains, self.noise_var = plan.gains * levels.gains, plan.noise_var * levels.noise
         self.root_gains = np.sqrt(self.gains)
+        self.n_innovations = self.n_cells * max(min(plan.n_pilots, int(plan.active.sum())), 1)
+        self.highest_level = max(float(levels.gains.max()), levels.noise, 1.0)
         self.pilots = plan.pilots * (self.root_gains / np.sqrt(self.noise_var))
 
     @property

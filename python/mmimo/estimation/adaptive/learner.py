@@ -78,14 +78,15 @@ class Learner:
             age: the number of frames since learning began, which sets how much is kept.
             separable: whether successive frames can tell all users apart.
         """
-        seen = Observations(*map(np.concatenate, zip(*pieces, strict=True)))
-        nis, expected = seen.nis.mean(axis=0), seen.noise_var.mean(axis=0)
+        statistics = ((p.energy, p.noise_var, p.nis, p.user_nis) for p in pieces)
+        energy, noise_var, cell_nis, user_nis = map(np.concatenate, zip(*statistics, strict=True))
+        nis, expected = cell_nis.mean(axis=0), noise_var.mean(axis=0)
         scale = np.maximum(nis, np.clip(nis / MIN_CAUTIOUS_NIS, 1e-3, 1))
-        seen.noise_var[...] *= scale
+        noise_var *= scale
         power = model.power.astype(np.float32)
-        self._powers.add(seen, power, age)
+        self._powers.add(energy, noise_var, power, age)
         observed = self._observed(power), self._observed(expected * scale)
-        periodogram = self._doppler.add(seen, *observed, age, separable)
+        periodogram = self._doppler.add(pieces, *observed, age, separable)
         fitted = self._doppler.fit(model)
 
         learned = self._powers.fit(model.power, self._fading_variance(fitted), separable)
@@ -107,9 +108,9 @@ class Learner:
             model = ChannelModel.memoryless(learned)
         return ModelUpdate(
             model=model,
-            nis=max(float(np.median(seen.nis.mean(axis=1))), 1.0),
-            user_nis=np.maximum(np.median(seen.user_nis, axis=0), 1),
-            error_scale=_error_scale(self._by_error(seen.nis, power, expected)),
+            nis=max(float(np.median(cell_nis.mean(axis=1))), 1.0),
+            user_nis=np.maximum(np.median(user_nis, axis=0), 1),
+            error_scale=_error_scale(self._by_error(cell_nis, power, expected)),
             noise=noise,
         )
 

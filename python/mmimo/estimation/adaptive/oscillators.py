@@ -79,7 +79,7 @@ class Oscillators:
         self._prior = Prior(*np.outer([0, np.inf, 0, np.inf, 0], np.ones(n_users)))
         # The product of all corrections on each subcarrier.
         self._total = np.ones((len(self._bins), n_users), np.complex64)
-        self.active = self._suspicious = False
+        self.active = self._suspicious = self._has_corrected = False
         self.until_measured = 1
 
     def measure(
@@ -123,7 +123,7 @@ class Oscillators:
         phase = np.exp(1j * np.angle(posterior))
         gain_weight = prior.gain_variance / (prior.gain_variance + variance / 2)
         gain_weight *= filter_.model.has_memory & (variance < LARGE_VARIANCE)
-        gain = np.clip(1 + gain_weight * ((steps.factor / phase).real - 1), 0.1, 10)
+        gain = _within(1 + gain_weight * ((steps.factor / phase).real - 1), 0.1, 10)
         delay_weight = 1 - steps.delay_variance / (steps.delay_variance + prior.delay_variance)
         delay = prior.delay + delay_weight * (steps.delay - prior.delay)
         error = 1 / (abs(posterior) + 1)
@@ -150,14 +150,15 @@ class Oscillators:
     def apply(self, filter_: ChannelFilter, factors: np.ndarray, frames: int = 1) -> None:
         """Notes that the filter's channel was multiplied by ``factors`` over so many frames."""
         self._total *= factors
+        self._has_corrected = True
         if self.active:  # the model's own rotation is taken over
             self._total *= np.exp(1j * frames * filter_.model.rotation)
         gain = abs(self._total[:1])
-        self._total *= np.clip(gain**GAIN_LEAK, 0.5, 2) / gain
+        self._total *= _within(gain**GAIN_LEAK, 0.5, 2) / gain
 
     def steadied(self, filter_: ChannelFilter, values: np.ndarray) -> np.ndarray:
         """Observations, (F, S', K, M), as they would be without any steps."""
-        if (self._total == 1).all():
+        if not self._has_corrected:
             return values
         total = self._total[filter_.observed_carriers if len(self._total) > 1 else [0]]
         return np.asarray(values * (1 / total)[..., None])
@@ -216,3 +217,8 @@ class Oscillators:
         first = self._recorded < HISTORY / 2
         self._suspicious = first or (unsure and bool((evidence > 1 / 3).any()))
         self.active = bool(runs_free.any()) or (self.active and unsure)
+
+
+def _within(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """NumPy's ``clip`` takes ten times as long on so few values."""
+    return np.asarray(np.minimum(np.maximum(values, low), high))

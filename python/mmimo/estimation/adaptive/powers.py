@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 import scipy.ndimage
 
-from mmimo.estimation.adaptive.filter import Observations
+from mmimo.core.kernel import native
 
 # The average's time constant in frames is half the age, and this at most.
 MAX_TIME_CONSTANT = 1000
@@ -49,16 +49,11 @@ class PowerLearner:
     def forget(self, users: np.ndarray) -> None:
         self._sums[:, users.repeat(self._n_vectors)] = self.frames[users] = 0
 
-    def add(self, seen: Observations, power: np.ndarray, age: int) -> None:
-        """``power`` is that of the model under which ``seen`` was observed, (K, C)."""
-        rows = -1, *self._weight.shape
-        energy, noise = seen.energy.reshape(rows), seen.noise_var.reshape(rows)
-        weights = 1 / (power.reshape(rows) + noise) ** 2
+    def add(self, energy: np.ndarray, noise: np.ndarray, power: np.ndarray, age: int) -> None:
+        """Takes the observations' two, (F, K, C), and the ``power`` of their model, (K, C)."""
         keep = np.exp(-len(energy) / min(MAX_TIME_CONSTANT, age / 2))
         self._sums *= keep
-        self._weight += weights.sum(axis=0)
-        self._weighted_power += np.einsum("fkm,fkm->km", weights, energy - noise)
-        self._weighted_noise += np.einsum("fkm,fkm->km", weights, noise)
+        self._sums += native.sum_powers(energy, noise, power).reshape(self._sums.shape)
         self.frames = keep * self.frames + len(energy)
 
     def fit(self, power: np.ndarray, fading_variance: np.ndarray, separable: bool) -> np.ndarray:

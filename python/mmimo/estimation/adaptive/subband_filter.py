@@ -62,9 +62,9 @@ class SubbandFilter(BeamFilter):
         cells = self.to_beams(coefficients)
         channel = np.empty((*cells.shape[:-1], self.plan.n_users), np.complex64)
         flat = len(Y), len(self._bands), self.prior.size, -1
-        seen, error_var = self._run(cells.reshape(flat), first, channel.reshape(flat))
+        seen, found = self._run(cells.reshape(flat), first, channel.reshape(flat))
         self._expand(self.to_antennas(channel), out.h)
-        out.error_var[...] = self._carrier_variance(error_var)
+        out.error_var[...] = self._carrier_variance(found.error_var)
         for received, inside, variance in zip(Y, coefficients, out.error_var, strict=True):
             self._add_leakage(received, inside, variance)
         values = seen.values.reshape(*seen.values.shape[:3], *self.prior.shape)

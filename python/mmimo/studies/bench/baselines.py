@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mmimo.estimation.adaptive.beam_filter import BeamFilter, KernelFilter, KernelOutput
+from mmimo.estimation.adaptive.beams import scipy_transform
 from mmimo.estimation.adaptive.filter import ChannelFilter
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.estimation.auto import AutoEstimator
@@ -43,6 +44,7 @@ def filter_beams(
     k1, k2, c1, c2 = (x.astype(real) for x in (k1, k2, np.sqrt(1 - k1**2), np.sqrt(1 - k2**2)))
     rotation, scales = f.rotations[:, None], f.output_scales.astype(real)
     outer = (f.pilots[:, None] * f.pilots.conj()).reshape(-1, n_users).T.copy().view(real)
+    nis = np.empty_like(out.energy)
     for i, (y, hop) in enumerate(zip(received, hops[..., None], strict=True)):
         z0, z1 = rotation * (k1 * z0 + c1 * k2 * z1), rotation * (c1 * z0 - k1 * k2 * z1)
         cross, step = k2 * p01, k2**2 * p11 + c2**2
@@ -64,10 +66,16 @@ def filter_beams(
         out.observations[i] = observations[:: f.carrier_stride]
         out.error_var[i], out.noise_var[i] = d - d**2 * q, 1 / q - d
         out.energy[i] = (abs(observations) ** 2).mean(axis=0)
-        out.nis[i] = (abs(v) ** 2).mean(axis=0) / q
+        nis[i] = (abs(v) ** 2).mean(axis=0) / q
         z0, z1 = z0 + amplitude * p00 * v, z1 + amplitude * p01 * v
         weight = amplitude**2 * q
         p00, p01, p11 = p00 - weight * p00**2, p01 - weight * p00 * p01, p11 - weight * p01**2
+    explained = out.error_var / out.noise_var
+    out.nis[...] = np.einsum("fkc,fkc->fc", explained, nis) / explained.sum(axis=1)
+    out.user_nis[...], out.user_error[...] = (
+        nis.mean(axis=2),
+        out.error_var.mean(axis=2) * scales**2,
+    )
     # Without casting, so that a step that slipped into double precision is an error.
     np.copyto(mean, np.moveaxis(np.array([[z0.real, z0.imag], [z1.real, z1.imag]]), 2, 0), "no")
     np.copyto(covariance, np.array([p00, p01, p11]), "no")
@@ -76,6 +84,12 @@ def filter_beams(
 class NumpyBeamFilter(BeamFilter):
     def frame_loop(self) -> Callable[..., None]:
         return filter_beams
+
+    def to_beams(self, values: np.ndarray) -> np.ndarray:
+        return scipy_transform(values, self.shape, inverse=False) if self.shape else values
+
+    def to_antennas(self, values: np.ndarray) -> np.ndarray:
+        return scipy_transform(values, self.shape, inverse=True) if self.shape else values
 
 
 class NumpyAutoEstimator(AutoEstimator):

@@ -1,0 +1,113 @@
+#include <algorithm>
+
+#include "bindings/bindings.h"
+#include "mmimo/flat_steps.h"
+#include "mmimo/model_fit.h"
+
+namespace mmimo::bindings {
+namespace {
+
+Array<std::complex<double>> correlate_users(const Array<Sample>& values,
+                                            const Array<std::int64_t>& positions,
+                                            const Array<float>& taper, const Array<float>& weights,
+                                            py::ssize_t n_lags) {
+    require_shape(weights, {kAny, kAny}, "weights");
+    require_shape(values, {positions.size(), kAny, weights.shape(0), weights.shape(1)}, "values");
+    require_shape(taper, {positions.size()}, "taper");
+    require(positions.size() > 0 &&
+                std::all_of(positions.data(), positions.data() + positions.size(),
+                            [&](std::int64_t at) { return at >= 0 && at < n_lags; }),
+            "a position is outside the window");
+    const std::size_t n_users = extent(weights, 0), n_beams = extent(weights, 1);
+    Array<std::complex<double>> result({weights.shape(0), n_lags});
+    std::complex<double>* lags = result.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        for (std::size_t k = 0; k < n_users; ++k) {
+            correlate_series(
+                {values.data() + k * n_beams, extent(values, 0), extent(values, 1), n_beams,
+                 n_users * n_beams, positions.data(), taper.data(), weights.data() + k * n_beams},
+                n_lags, lags + k * n_lags);
+        }
+    }
+    return result;
+}
+
+Array<double> candidate_costs(const Array<float>& spectra, const Array<float>& weights,
+                              const Array<float>& shapes, const Array<float>& shares) {
+    require_shape(spectra, {kAny, weights.size()}, "spectra");
+    require_shape(shapes, {weights.size(), kAny}, "shapes");
+    require_shape(shares, {spectra.shape(0), kAny}, "shares");
+    const auto table = matrix_at(shapes.data(), 0, extent(shapes, 0), extent(shapes, 1));
+    Array<double> result({shares.shape(0), shares.shape(1) * shapes.shape(1)});
+    double* costs = result.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        for (std::size_t i = 0; i < extent(shares, 0) * extent(shares, 1); ++i) {
+            whittle_costs(spectra.data() + i / extent(shares, 1) * table.rows, weights.data(),
+                          table, shares.data()[i], costs + i * table.columns);
+        }
+    }
+    return result;
+}
+
+Array<float> summed_powers(const Array<float>& energy, const Array<float>& noise,
+                           const Array<float>& power) {
+    require_shape(power, {kAny, kAny}, "power");
+    require_shape(energy, {kAny, power.shape(0), power.shape(1)}, "energy");
+    require_shape(noise, {energy.shape(0), power.shape(0), power.shape(1)}, "noise");
+    Array<float> result({py::ssize_t{3}, power.shape(0), power.shape(1)});
+    float* sums = result.mutable_data();
+    const auto rows = matrix_at(energy.data(), 0, extent(energy, 0), power.size());
+    {
+        const py::gil_scoped_release release;
+        sum_powers(rows, noise.data(), power.data(), sums);
+    }
+    return result;
+}
+
+py::tuple checked_flat_steps(const Array<Sample>& received, const Array<Sample>& reference,
+                             const Array<double>& reference_variance,
+                             const Array<std::complex<double>>& pilots,
+                             const Array<double>& gain_variance) {
+    const py::ssize_t users = gain_variance.size();
+    require_shape(received, {kAny, kAny}, "received");
+    require_shape(reference, {received.shape(0), users}, "reference");
+    require_shape(reference_variance, {users, received.shape(0)}, "reference_variance");
+    require_shape(pilots, {received.shape(1), users}, "pilots");
+    require(users > 0 && received.size() > 0, "a size is 0");
+    Array<std::complex<double>> factors(users);
+    Array<double> variance(users);
+    Array<double> inflation(users);
+    const FlatSteps fit{matrix_at(received.data(), 0, extent(received, 0), extent(received, 1)),
+                        matrix_at(reference.data(), 0, extent(reference, 0), extent(reference, 1)),
+                        reference_variance.data(),
+                        pilots.data(),
+                        gain_variance.data(),
+                        factors.mutable_data(),
+                        variance.mutable_data(),
+                        inflation.mutable_data()};
+    {
+        const py::gil_scoped_release release;
+        fit_flat_steps(fit);
+    }
+    return py::make_tuple(factors, variance, inflation);
+}
+
+}  // namespace
+
+void bind_learning(py::module_& module) {
+    module.def("correlate_series", &correlate_users, py::arg("values"), py::arg("positions"),
+               py::arg("taper"), py::arg("weights"), py::arg("n_lags"),
+               "Values (F, S, K, M) and weights (K, M) -> each user's lags, (K, n_lags).");
+    module.def("whittle_costs", &candidate_costs, py::arg("spectra"), py::arg("weights"),
+               py::arg("shapes"), py::arg("shares"),
+               "Spectra (K, B), shapes (B, C) and shares (K, J) -> (K, J C).");
+    module.def("sum_powers", &summed_powers, py::arg("energy"), py::arg("noise"), py::arg("power"),
+               "(F, K, M) twice and (K, M) -> (3, K, M).");
+    module.def("fit_flat_steps", &checked_flat_steps, py::arg("received"), py::arg("reference"),
+               py::arg("reference_variance"), py::arg("pilots"), py::arg("gain_variance"),
+               "The factors, variance and inflation of FlatSteps.");
+}
+
+}  // namespace mmimo::bindings
