@@ -22,14 +22,16 @@ using std::size_t;
 // Far longer than a frame, so that a running receiver keeps its helpers and their scratch memory.
 constexpr std::chrono::seconds kIdleLife{1};
 // Waking a thread takes longer than the gap between two kernels of a frame. So a thread that waits
-// stays awake for about that gap first, and meanwhile lets any other have its core.
+// stays awake for about that gap first. It does not yield, which could cost it a whole time slice.
 constexpr std::chrono::microseconds kAwake{60};
 
 template <typename Condition>
 void wait_awake(Condition condition) {
     const auto end = std::chrono::steady_clock::now() + kAwake;
     while (!condition() && std::chrono::steady_clock::now() < end) {
-        std::this_thread::yield();
+#if defined(__x86_64__) || defined(__i386__)
+        __builtin_ia32_pause();
+#endif
     }
 }
 
