@@ -24,7 +24,8 @@ using std::size_t;
 /// out[i] = a[i] b[i]. With kStreams, `out` is whole cache lines, and is written past the cache
 /// without first being read. Some of `coming` is fetched meanwhile.
 template <bool kStreams>
-void multiply_each(const Sample* a, const Sample* b, size_t count, Sample* out, Coming& coming) {
+void multiply_each(const Sample* a, const Sample* b, size_t count, Sample* out,
+                   [[maybe_unused]] Coming& coming) {
     size_t i = 0;
 #if HWY_TARGET != HWY_SCALAR
     const hn::ScalableTag<float> d;
@@ -97,20 +98,21 @@ size_t whole_lines(size_t n_samples) {
     return (n_samples + kLineSamples - 1) / kLineSamples * kLineSamples;
 }
 
-/// Calls body(frame, first, count) on the workers, for runs of `most` of a frame's P T symbols.
+/// Items that call body(frame, first, count), for runs of `most` of a frame's P T symbols.
 template <typename T, typename Body>
-void for_each_tile(const OfdmFormat& format, const CarrierArray<T>& symbols, size_t most,
-                   Body body) {
+Items tiles(const OfdmFormat& format, const CarrierArray<T>& symbols, size_t most, Body body) {
     const size_t n_rows = symbols.rows * symbols.columns;
     const size_t step = std::min(n_rows, most);
     const size_t n_tiles = (n_rows + step - 1) / step;
     const size_t grain = items_for(step * kFftCost * format.fft_size);
-    parallel_ranges(symbols.n_frames * n_tiles, grain, [&](size_t begin, size_t end) {
-        for (size_t tile = begin; tile < end; ++tile) {
+    const size_t total = symbols.n_frames * n_tiles;
+    const auto run = [=](size_t item) {
+        for (size_t tile = item * grain; tile < std::min(total, (item + 1) * grain); ++tile) {
             const size_t first = tile % n_tiles * step;
             body(tile / n_tiles, first, std::min(step, n_rows - first));
         }
-    });
+    };
+    return {(total + grain - 1) / grain, run};
 }
 
 /// Rows of `to` are far apart, so each is written in one go.
@@ -153,7 +155,8 @@ public:
                 samples = static_cast<const Sample*>(ports_.ports[port]) + start(frame, t);
                 largest[0] = HWY_DYNAMIC_DISPATCH(Peak)(samples, length_);
             } else {
-                ports_.read(frame, port, t * length_, {copies, n_ports, length_, room}, largest);
+                ports_.read(frame, port, how_.offset + t * length_,
+                            {copies, n_ports, length_, room}, largest);
             }
             for (size_t p = 0; p < n_ports; ++p) {
                 const size_t row = p * n_symbols_ + t;
@@ -166,7 +169,7 @@ public:
 
 private:
     size_t start(size_t frame, size_t symbol) const {
-        return static_cast<size_t>(ports_.starts[frame]) + symbol * length_;
+        return static_cast<size_t>(ports_.starts[frame]) + how_.offset + symbol * length_;
     }
 
     Coming after(size_t frame, size_t port, size_t symbol) const {
@@ -192,8 +195,8 @@ private:
         multiply(spectrum + 1, factors + below, above, out + below, streams_, coming);
     }
 
-    const Demodulation& how_;
-    const PortFrames& ports_;
+    Demodulation how_;
+    PortFrames ports_;
     Fft<float> fft_;
     size_t n_symbols_;
     size_t length_;
@@ -203,8 +206,8 @@ private:
 
 }  // namespace
 
-void demodulate(const Demodulation& how, const PortFrames& ports, const CarrierArray<Sample>& out,
-                float* peaks) {
+Items demodulation(const Demodulation& how, const PortFrames& ports,
+                   const CarrierArray<Sample>& out, float* peaks) {
     const size_t n_carriers = out.n_carriers;
     const size_t n_symbols = out.columns;
     const size_t n_rows = out.rows * n_symbols;
@@ -216,7 +219,7 @@ void demodulate(const Demodulation& how, const PortFrames& ports, const CarrierA
     const size_t together = demodulator.together();
     const size_t least = out.carriers_last ? 1 : (kTileRows + n_symbols - 1) / n_symbols;
     const size_t step = (least + together - 1) / together * together * n_symbols;
-    for_each_tile(how.format, out, step, [&](size_t frame, size_t first, size_t count) {
+    return tiles(how.format, out, step, [=](size_t frame, size_t first, size_t count) {
         thread_local AlignedVector<Sample> memory;
         Sample* tile = out.carriers_last ? out.frame(frame) + first * n_carriers
                                          : room_for(count * n_carriers, memory);
@@ -241,35 +244,38 @@ void modulate(const OfdmFormat& format, ConstSampleMatrix factors,
     const size_t n_carriers = format.n_carriers;
     const size_t below = format.below();
     const size_t n_rows = symbols.rows * symbols.columns;
-    for_each_tile(format, symbols, kTileRows, [&](size_t frame, size_t first, size_t count) {
-        thread_local AlignedVector<Sample> buffers[3];
-        Sample* spectrum = room_for(format.fft_size, buffers[0]);
-        Sample* body = room_for(format.fft_size, buffers[1]);
-        std::fill_n(spectrum, format.fft_size, Sample());
-        const Sample* tile = symbols.frame(frame) + first * n_carriers;
-        if (!symbols.carriers_last) {
-            Sample* gathered = room_for(count * n_carriers, buffers[2]);
-            for (size_t s = 0; s < n_carriers; s += kTileRows) {
-                const size_t some = std::min(kTileRows, n_carriers - s);
-                transpose({symbols.frame(frame) + s * n_rows + first, some, count, n_rows},
-                          {gathered + s, count, some, n_carriers});
+    const Items items =
+        tiles(format, symbols, kTileRows, [&](size_t frame, size_t first, size_t count) {
+            thread_local AlignedVector<Sample> buffers[3];
+            Sample* spectrum = room_for(format.fft_size, buffers[0]);
+            Sample* body = room_for(format.fft_size, buffers[1]);
+            std::fill_n(spectrum, format.fft_size, Sample());
+            const Sample* tile = symbols.frame(frame) + first * n_carriers;
+            if (!symbols.carriers_last) {
+                Sample* gathered = room_for(count * n_carriers, buffers[2]);
+                for (size_t s = 0; s < n_carriers; s += kTileRows) {
+                    const size_t some = std::min(kTileRows, n_carriers - s);
+                    transpose({symbols.frame(frame) + s * n_rows + first, some, count, n_rows},
+                              {gathered + s, count, some, n_carriers});
+                }
+                tile = gathered;
             }
-            tile = gathered;
-        }
-        for (size_t row = first; row < first + count; ++row) {
-            const Sample* values = tile + (row - first) * n_carriers;
-            const auto multiply = HWY_DYNAMIC_DISPATCH(MultiplyEach);
-            const Sample* own = factors.row(frame);
-            Coming none;
-            multiply(values, own, below, spectrum + format.fft_size - below, false, none);
-            multiply(values + below, own + below, n_carriers - below, spectrum + 1, false, none);
-            fft(spectrum, body);
-            Sample* out = samples.row(frame * symbols.rows + row / symbols.columns) +
-                          row % symbols.columns * format.symbol_samples();
-            out = std::copy_n(body + format.fft_size - format.cp_len, format.cp_len, out);
-            std::copy_n(body, format.fft_size, out);
-        }
-    });
+            for (size_t row = first; row < first + count; ++row) {
+                const Sample* values = tile + (row - first) * n_carriers;
+                const auto multiply = HWY_DYNAMIC_DISPATCH(MultiplyEach);
+                const Sample* own = factors.row(frame);
+                Coming none;
+                multiply(values, own, below, spectrum + format.fft_size - below, false, none);
+                multiply(values + below, own + below, n_carriers - below, spectrum + 1, false,
+                         none);
+                fft(spectrum, body);
+                Sample* out = samples.row(frame * symbols.rows + row / symbols.columns) +
+                              row % symbols.columns * format.symbol_samples();
+                out = std::copy_n(body + format.fft_size - format.cp_len, format.cp_len, out);
+                std::copy_n(body, format.fft_size, out);
+            }
+        });
+    parallel_for(items.count, items.body);
 }
 
 }  // namespace mmimo

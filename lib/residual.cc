@@ -133,9 +133,12 @@ void ResidualMeter::finish() const {
 }
 
 double Significance::operator()(double ratio, double variance) const {
+    const double limit = deviations * std::sqrt(variance) + dead_band;
+    if (std::abs(ratio - 1) < limit * std::min(ratio, 1.0)) {
+        return 1;  // as nearly always, and without the root
+    }
     // The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
-    const bool beyond =
-        3 * std::abs(std::cbrt(ratio) - 1) > deviations * std::sqrt(variance) + dead_band;
+    const bool beyond = 3 * std::abs(std::cbrt(ratio) - 1) > limit;
     return beyond && ratio < kInfinity ? std::max(ratio, 1e-12) : 1;
 }
 

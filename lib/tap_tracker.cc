@@ -15,6 +15,8 @@ using std::size_t;
 // limit. Found on 38.901 channels.
 constexpr double kEdgeExponent = 1.1;
 constexpr double kMostEdgeGain = 12;
+// The noise cannot be measured unless this share of the dimensions holds nothing else.
+constexpr double kLeastNoiseShare = 0.1;
 
 /// Of `values`, (M, K), over the beams.
 std::vector<double> beam_means(const float* values, TapShape shape) {
@@ -89,17 +91,23 @@ Surprise TapTracker::solve() {
     const TapShape shape = arrays_.state.shape;
     innovate(arrays_.state, arrays_.circles, arrays_.innovations, arrays_.sums,
              {to_channel_, arrays_.taps, errors_.data()});
-    Surprise surprise{0, 1e-30, 1e-30};
+    bool users = false;
     const std::vector<double> excess = beam_means(arrays_.sums.users, shape);
     for (size_t k = 0; k < shape.users; ++k) {
         arrays_.excess[k] = excess[k];
-        surprise.users = std::max(surprise.users, excess[k] / arrays_.limits[k]);
+        users = users || excess[k] > arrays_.limits[k];
     }
+    double found = 1e-30, expected = 1e-30;
     for (size_t beam = 0; beam < shape.beams; ++beam) {
-        surprise.noise_found += arrays_.sums.noise[2 * beam];
-        surprise.noise_expected += arrays_.sums.noise[2 * beam + 1];
+        found += arrays_.sums.noise[2 * beam];
+        expected += arrays_.sums.noise[2 * beam + 1];
     }
-    return surprise;
+    const Circles& circles = arrays_.circles;
+    const auto dimensions =
+        static_cast<double>(shape.beams * circles.n_codes * circles.band.n_subcarriers);
+    const double limit = kNoiseLimit + kChance / expected;
+    const bool too_low = found <= expected / limit && expected > kLeastNoiseShare * dimensions;
+    return {users, !(found < limit * expected) || too_low};
 }
 
 void TapTracker::conclude(size_t lag, bool new_anchor, float* error_var) {
@@ -118,6 +126,7 @@ void TapTracker::conclude(size_t lag, bool new_anchor, float* error_var) {
         arrays_.learning.noise[i] += arrays_.sums.noise[i];
     }
     concluded_ = {lag, new_anchor};
+    transform_rows(arrays_.to_antennas, arrays_.taps, shape.users, shape.taps);
 }
 
 void TapTracker::catch_up() {

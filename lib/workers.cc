@@ -48,7 +48,7 @@ double thread_seconds() {
 /// One call of parallel_for. It lives on the caller's stack.
 struct Job {
     Job(size_t count, const std::function<void(size_t)>& body, size_t helpers)
-        : count(count), body(body), vacancies(helpers) {}
+        : count(count), body(body), shared(helpers > 0), vacancies(helpers) {}
 
     /// Takes items until none is left.
     void work() noexcept {
@@ -66,6 +66,7 @@ struct Job {
 
     const size_t count;
     const std::function<void(size_t)>& body;
+    const bool shared;
     std::atomic<size_t> next{0};
     std::atomic<bool> failed{false};
     std::exception_ptr failure;
@@ -78,8 +79,7 @@ struct Job {
 
 class Pool {
 public:
-    /// The caller works too, so a job ends even if no helper ever comes.
-    void run(Job& job) {
+    void open(Job& job) {
         const size_t helpers = job.vacancies;
         std::unique_lock lock(mutex_);
         open_jobs_.push_back(&job);
@@ -89,9 +89,12 @@ public:
         for (size_t i = 0; i < helpers; ++i) {
             job_opened_.notify_one();
         }
-        job.work();
+    }
+
+    /// Once no item is left to take.
+    void wait_for(Job& job) {
         wait_awake([&] { return job.helping == 0; });
-        lock.lock();
+        std::unique_lock lock(mutex_);
         close(job);
         job.deserted.wait(lock, [&] { return job.helping == 0; });
     }
@@ -149,6 +152,31 @@ private:
 Pool* pool = new Pool;
 [[maybe_unused]] const int kForkHandled = pthread_atfork(nullptr, nullptr, [] { pool = new Pool; });
 
+void open(Job& job) {
+    if (job.shared) {
+        pool->open(job);
+    }
+}
+
+/// The caller works too, so a job ends even if no helper ever comes.
+void work_to_end(Job& job) {
+    const size_t allowed = std::exchange(own_workers, 1);
+    const bool timed = job.count > 1 && std::exchange(times_shared_work, false);
+    const double start = timed ? thread_seconds() : 0;
+    job.work();
+    if (job.shared) {
+        pool->wait_for(job);
+    }
+    own_workers = allowed;
+    if (timed) {
+        shared_seconds += thread_seconds() - start;
+        times_shared_work = true;
+    }
+    if (job.failure) {
+        std::rethrow_exception(job.failure);
+    }
+}
+
 }  // namespace
 
 size_t workers() { return own_workers; }
@@ -161,23 +189,34 @@ double time_shared_work(bool on) {
 }
 
 void parallel_for(size_t count, const std::function<void(size_t)>& body) {
-    const size_t threads = std::min(own_workers, count);
-    Job job(count, body, threads > 1 ? threads - 1 : 0);
-    const size_t allowed = std::exchange(own_workers, 1);
-    const bool timed = count > 1 && std::exchange(times_shared_work, false);
-    const double start = timed ? thread_seconds() : 0;
-    if (threads > 1) {
-        pool->run(job);
-    } else {
-        job.work();
+    Job job(count, body, std::min(own_workers, std::max<size_t>(count, 1)) - 1);
+    open(job);
+    work_to_end(job);
+}
+
+struct BackgroundWork::State {
+    explicit State(Items given)
+        : items(std::move(given)),
+          job(items.count, items.body, std::min(own_workers - 1, items.count)) {}
+
+    Items items;
+    Job job;
+};
+
+BackgroundWork::BackgroundWork(Items items) : state_(std::make_unique<State>(std::move(items))) {
+    open(state_->job);
+}
+
+BackgroundWork::~BackgroundWork() {
+    if (state_ && state_->job.shared) {
+        state_->job.next = state_->job.count;
+        pool->wait_for(state_->job);
     }
-    own_workers = allowed;
-    if (timed) {
-        shared_seconds += thread_seconds() - start;
-        times_shared_work = true;
-    }
-    if (job.failure) {
-        std::rethrow_exception(job.failure);
+}
+
+void BackgroundWork::finish() {
+    if (const std::unique_ptr<State> state = std::move(state_)) {
+        work_to_end(state->job);
     }
 }
 

@@ -5,6 +5,7 @@
 #include "mmimo/lanes.h"
 #include "mmimo/matrix_view.h"
 #include "mmimo/streams.h"
+#include "mmimo/workers.h"
 
 namespace mmimo {
 
@@ -22,13 +23,14 @@ struct Demodulation {
     OfdmFormat format;
     std::size_t advance;        ///< the window starts so many samples before the prefix's end
     ConstSampleMatrix factors;  ///< (P, S), for each port's subcarriers; stride 0 if all are alike
+    std::size_t offset;         ///< of the first symbol in each part of `ports`, in samples
 };
 
-/// out(f, s, p, t) = factors[p][s] DFT(window t of port p in frame f)[bin of s].
-/// peaks, (F, P, T), gets the largest |real| or |imaginary| part of each symbol and its prefix. It
-/// is not finite if a sample is not.
-void demodulate(const Demodulation& how, const PortFrames& ports, const CarrierArray<Sample>& out,
-                float* peaks);
+/// The work that makes out(f, s, p, t) = factors[p][s] DFT(window t of port p in frame f)[bin of
+/// s]. peaks, (F, P, T), gets the largest |real| or |imaginary| part of each symbol and its prefix.
+/// It is not finite if a sample is not.
+Items demodulation(const Demodulation& how, const PortFrames& ports,
+                   const CarrierArray<Sample>& out, float* peaks);
 
 /// The reverse, with `factors` as (F, S). Row f * P + p of `samples` gets port p's symbols of frame
 /// f, each behind its prefix.

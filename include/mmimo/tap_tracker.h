@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "mmimo/array_transform.h"
 #include "mmimo/tap_alignment.h"
 
 namespace mmimo {
@@ -38,11 +39,16 @@ struct EdgeErrors {
                 std::size_t n_subcarriers, float* out) const;
 };
 
+// The noise may have this many times its expected power, or this many times less.
+constexpr double kNoiseLimit = 2;
+// Added to that limit and the users', over the number of samples. Chance then exceeds them once in
+// 1e9 frames.
+constexpr double kChance = 20;
+
 /// A frame's innovations against what the model expects.
 struct Surprise {
-    double users;  ///< the largest of a user's excess over its limit
-    double noise_found;
-    double noise_expected;
+    bool users;  ///< some user's excess is over its limit
+    bool noise;  ///< the noise is far from the model's
 };
 
 struct TrackerArrays {
@@ -59,6 +65,7 @@ struct TrackerArrays {
     AlignedUsers users;
     LearningSums learning;
     EdgeErrors edges;
+    ArrayTransform to_antennas;
 };
 
 /// For each frame: advance, solve at least once, and conclude.
@@ -71,7 +78,8 @@ public:
 
     Surprise solve();
 
-    /// Fills `error_var`, (S, K). The frame is `lag` frames after the anchor.
+    /// Turns `taps` from beams to antennas, and fills `error_var`, (S, K). The frame is `lag`
+    /// frames after the anchor.
     ///
     /// The filters take it in only with the next frame, which saves them a way through memory.
     /// Call catch_up before anything else reads or changes them.

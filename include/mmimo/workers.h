@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <memory>
 
 namespace mmimo {
 
@@ -25,6 +26,30 @@ void parallel_for(std::size_t count, const std::function<void(std::size_t)>& bod
 /// The same for small items: body(begin, end) takes them in runs of `grain`.
 void parallel_ranges(std::size_t count, std::size_t grain,
                      const std::function<void(std::size_t, std::size_t)>& body);
+
+/// The arguments of a parallel_for.
+struct Items {
+    std::size_t count;
+    std::function<void(std::size_t)> body;
+};
+
+/// A parallel_for that the helpers begin at once, while the caller does something else.
+class BackgroundWork {
+public:
+    explicit BackgroundWork(Items items);
+    BackgroundWork(const BackgroundWork&) = delete;
+    BackgroundWork& operator=(const BackgroundWork&) = delete;
+
+    /// Leaves out the items not yet begun, and waits for the others.
+    ~BackgroundWork();
+
+    /// The caller joins in, and returns when all is done. Further calls do nothing.
+    void finish();
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
 
 /// The grain for items of `cost` complex multiply-adds. It is about 20 microseconds of them.
 constexpr std::size_t items_for(std::size_t cost) { return 1 + 200'000 / (cost + 1); }

@@ -1,5 +1,7 @@
 #include "mmimo/ofdm.h"
 
+#include <optional>
+
 #include "bindings/buffers.h"
 #include "bindings/carrier_arrays.h"
 #include "mmimo/fft.h"
@@ -43,21 +45,31 @@ ConstSampleMatrix factor_rows(const Array<Sample>& factors, std::size_t count,
     return {factors.data(), count, format.n_carriers, shared ? 0 : format.n_carriers};
 }
 
-Array<float> demodulate_frames(const OfdmFormat& format, const PortFrames& ports,
-                               std::size_t advance, const Array<Sample>& factors,
-                               const py::array& out) {
+/// The work of demodulating into `out`, and room for its peaks. The arguments must outlive it.
+std::pair<Items, Array<float>> checked_demodulation(const OfdmFormat& format,
+                                                    const PortFrames& ports, std::size_t advance,
+                                                    const Array<Sample>& factors,
+                                                    const py::array& out, std::size_t offset = 0) {
     const auto symbols =
         carrier_array<Sample>(out,
                               {signed_size(ports.n_frames), signed_size(format.n_carriers),
                                signed_size(ports.n_ports), kAny},
                               "out");
     require(advance <= format.cp_len, "the window starts before the prefix");
-    const Demodulation how{format, advance, factor_rows(factors, ports.n_ports, format)};
+    const Demodulation how{format, advance, factor_rows(factors, ports.n_ports, format), offset};
     Array<float> peaks({symbols.n_frames, symbols.rows, symbols.columns});
-    if (peaks.size() > 0) {
-        float* largest = peaks.mutable_data();
+    return {
+        peaks.size() > 0 ? demodulation(how, ports, symbols, peaks.mutable_data()) : Items{0, {}},
+        peaks};
+}
+
+Array<float> demodulate_frames(const OfdmFormat& format, const PortFrames& ports,
+                               std::size_t advance, const Array<Sample>& factors,
+                               const py::array& out) {
+    const auto [items, peaks] = checked_demodulation(format, ports, advance, factors, out);
+    {
         const py::gil_scoped_release release;
-        demodulate(how, ports, symbols, largest);
+        parallel_for(items.count, items.body);
     }
     return peaks;
 }
@@ -80,6 +92,11 @@ void demodulate_array(const py::object& frame, const Array<Sample>& samples, std
                       advance, factors, out);
 }
 
+py::ssize_t samples_of(const py::array& symbols, const OfdmFormat& format) {
+    require_shape(symbols, {kAny, kAny, kAny, kAny}, "out");
+    return symbols.shape(3) * signed_size(format.symbol_samples());
+}
+
 Array<float> demodulate_buffers(const py::object& frame, const py::list& buffers,
                                 const Array<std::int64_t>& available,
                                 const Array<std::int64_t>& offsets,
@@ -87,11 +104,46 @@ Array<float> demodulate_buffers(const py::object& frame, const py::list& buffers
                                 std::size_t advance, const Array<Sample>& factors,
                                 const py::array& out) {
     const OfdmFormat format = format_of(frame);
-    require_shape(out, {kAny, kAny, kAny, kAny}, "out");
-    const py::ssize_t length = out.shape(3) * signed_size(format.symbol_samples());
-    const CheckedPorts ports(buffers, available, offsets, starts, length, integers);
+    const CheckedPorts ports(buffers, available, offsets, starts, samples_of(out, format),
+                             integers);
     return demodulate_frames(format, ports.frames(), advance, factors, out);
 }
+
+/// Demodulates the pilots, and leaves the data that follows them to the helpers.
+class UplinkDemodulation {
+public:
+    UplinkDemodulation(const py::object& frame, const py::list& buffers,
+                       const Array<std::int64_t>& available, const Array<std::int64_t>& offsets,
+                       bool integers, const Array<std::int64_t>& starts, std::size_t advance,
+                       const Array<Sample>& factors, const py::array& pilots, const py::array& data)
+        : format_(format_of(frame)),
+          ports_(buffers, available, offsets, starts,
+                 samples_of(pilots, format_) + samples_of(data, format_), integers),
+          kept_(py::make_tuple(py::tuple(buffers), factors, data)) {
+        auto [items, peaks] = checked_demodulation(format_, ports_.frames(), advance, factors, data,
+                                                   samples_of(pilots, format_));
+        data_peaks_ = peaks;
+        pilot_peaks = demodulate_frames(format_, ports_.frames(), advance, factors, pilots);
+        work_.emplace(std::move(items));
+    }
+
+    Array<float> finish() {
+        {
+            const py::gil_scoped_release release;
+            work_->finish();
+        }
+        return data_peaks_;
+    }
+
+    Array<float> pilot_peaks;
+
+private:
+    OfdmFormat format_;
+    CheckedPorts ports_;
+    py::tuple kept_;
+    Array<float> data_peaks_;
+    std::optional<BackgroundWork> work_;  // last, so that it ends before what it uses
+};
 
 void checked_modulate(const py::object& frame, const py::array& symbols,
                       const Array<Sample>& factors, Array<Sample>& out, std::size_t start) {
@@ -126,6 +178,12 @@ void bind_ofdm(py::module_& module) {
                py::arg("available"), py::arg("offsets"), py::arg("starts"), py::arg("integers"),
                py::arg("advance"), py::arg("factors"), py::arg("out"),
                "The same from the samples that gather would copy. Returns the peaks, (F, P, T).");
+    py::class_<UplinkDemodulation>(module, "UplinkDemodulation")
+        .def(py::init<const py::object&, const py::list&, const Array<std::int64_t>&,
+                      const Array<std::int64_t>&, bool, const Array<std::int64_t>&, std::size_t,
+                      const Array<Sample>&, const py::array&, const py::array&>())
+        .def_readonly("pilot_peaks", &UplinkDemodulation::pilot_peaks)
+        .def("finish", &UplinkDemodulation::finish);
     module.def("modulate", &checked_modulate, py::arg("frame"), py::arg("symbols"),
                py::arg("factors"), py::arg("out").noconvert(), py::arg("start"),
                "From symbols (F, S, P, T), fills out (F, P, n) from sample start on. factors is "

@@ -1,9 +1,14 @@
 #include "mmimo/tap_tracker.h"
 
+#include <pybind11/stl.h>
+
 #include "bindings/tap_fields.h"
 
 namespace mmimo::bindings {
 namespace {
+
+/// The frames since the anchor, and whether this one becomes it.
+using Anchoring = std::pair<std::size_t, bool>;
 
 /// Finds and checks its arrays once, which would take longer than a small frame's arithmetic.
 class BoundTracker {
@@ -14,22 +19,41 @@ public:
           n_subcarriers_(parts.attr("circles").attr("n_subcarriers").cast<std::size_t>()),
           tracker_(arrays_of(parts), pulse_reach) {}
 
-    void advance(std::size_t hop, std::size_t gap, const Array<float>& dynamics, bool aligns) {
+    /// Returns the error variances if the frame is concluded: with an `anchoring`, and no surprise.
+    py::object follow(std::size_t hop, std::size_t gap, const Array<float>& dynamics, bool aligns,
+                      std::optional<Anchoring> anchoring) {
         require(hop < period_, "there is no such hop");
         require_shape(dynamics, {fields_.users(), sizeof(TapDynamics) / sizeof(float)}, "dynamics");
-        const py::gil_scoped_release release;
-        tracker_.advance(hop, gap, reinterpret_cast<const TapDynamics*>(dynamics.data()), aligns);
-    }
-
-    std::tuple<double, double, double> solve() {
-        const py::gil_scoped_release release;
-        const Surprise surprise = tracker_.solve();
-        return {surprise.users, surprise.noise_found, surprise.noise_expected};
-    }
-
-    Array<float> conclude(std::size_t lag, bool new_anchor) {
         Array<float> error_var({n_subcarriers_, fields_.shape().users});
-        tracker_.conclude(lag, new_anchor, error_var.mutable_data());
+        float* out = error_var.mutable_data();
+        {
+            const py::gil_scoped_release release;
+            tracker_.advance(hop, gap, reinterpret_cast<const TapDynamics*>(dynamics.data()),
+                             aligns);
+            surprise_ = tracker_.solve();
+            if (surprise_.users || surprise_.noise) {
+                anchoring.reset();
+            } else if (anchoring) {
+                tracker_.conclude(anchoring->first, anchoring->second, out);
+            }
+        }
+        return anchoring ? py::object(error_var) : py::none();
+    }
+
+    void solve() {
+        const py::gil_scoped_release release;
+        surprise_ = tracker_.solve();
+    }
+
+    bool noise_is_off() const { return surprise_.noise; }
+
+    Array<float> conclude(Anchoring anchoring) {
+        Array<float> error_var({n_subcarriers_, fields_.shape().users});
+        float* out = error_var.mutable_data();
+        {
+            const py::gil_scoped_release release;
+            tracker_.conclude(anchoring.first, anchoring.second, out);
+        }
         return error_var;
     }
 
@@ -55,7 +79,8 @@ private:
                 hops_of(parts.attr("hops"), circles.n_codes),
                 users_of(parts.attr("alignment"), parts.attr("learner")),
                 sums_of(parts.attr("learner")),
-                edges_of(parts.attr("edges"))};
+                edges_of(parts.attr("edges")),
+                fields_.transform(parts.attr("beams").attr("back"))};
     }
 
     TapHops hops_of(const py::object& hops, std::size_t n_codes) {
@@ -96,6 +121,7 @@ private:
     std::size_t period_;
     std::size_t n_subcarriers_;
     TapTracker tracker_;
+    Surprise surprise_{};
 };
 
 Array<double> user_rotations(const Array<double>& tracks) {
@@ -126,11 +152,14 @@ Array<float> spread_errors(const py::object& edges, const Array<double>& errors,
 
 void bind_tap_tracker(py::module_& module) {
     module.attr("SETTLING_FRAMES") = kSettlingFrames;
+    module.attr("NOISE_LIMIT") = kNoiseLimit;
+    module.attr("CHANCE") = kChance;
     module.def("user_rotations", &user_rotations);
     module.def("spread_errors", &spread_errors);
     py::class_<BoundTracker>(module, "TapTracker")
         .def(py::init<const py::object&, std::size_t>())
-        .def("advance", &BoundTracker::advance)
+        .def("follow", &BoundTracker::follow)
+        .def_property_readonly("noise_is_off", &BoundTracker::noise_is_off)
         .def("solve", &BoundTracker::solve)
         .def("conclude", &BoundTracker::conclude)
         .def("catch_up", &BoundTracker::catch_up);

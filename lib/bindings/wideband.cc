@@ -4,7 +4,6 @@
 #include <optional>
 
 #include "bindings/tap_fields.h"
-#include "mmimo/array_transform.h"
 #include "mmimo/fft.h"
 #include "mmimo/tap_learning.h"
 #include "mmimo/workers.h"
@@ -12,7 +11,8 @@
 namespace mmimo::bindings {
 namespace {
 
-double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample>& out) {
+double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample>& out,
+                    const std::optional<py::tuple>& to_beams) {
     require_shape(pilots, {kAny, kAny, kAny}, "pilots");
     require_shape(out, {pilots.shape(1), pilots.shape(2), kAny}, "out");
     const CircleBand band{extent(out, 2), extent(pilots, 0)};
@@ -22,6 +22,11 @@ double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample
     const auto view = pilots.unchecked<3>();
     const std::ptrdiff_t stride = pilots.strides(0) / pilots.itemsize();
     Sample* circles = out.mutable_data();
+    const std::size_t n_columns = n_codes * band.grid;
+    std::optional<ArrayTransform> transform;
+    if (to_beams) {
+        transform = array_transform(*to_beams, out.shape(0));
+    }
     std::vector<float> energies(extent(pilots, 1) * n_codes);
     const py::gil_scoped_release release;
     parallel_ranges(energies.size(), items_for(2 * kFftCost * band.grid), [&](auto row, auto end) {
@@ -30,19 +35,15 @@ double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample
                                       scale, circles + row * band.grid);
         }
     });
+    if (transform) {
+        transform_rows(*transform, circles, 1, n_columns);
+    }
     return std::accumulate(energies.begin(), energies.end(), 0.0);
 }
 
-void transform_array(Array<Sample>& values, const Array<Sample>& within,
-                     const Array<Sample>& across, bool across_first) {
-    require_shape(within, {kAny, kAny, kAny}, "within");
-    const py::ssize_t groups = within.shape(0), size = within.shape(1);
-    require_shape(within, {groups, size, size}, "within");
-    require_shape(across, {size, groups, groups}, "across");
-    require_shape(values, {kAny, groups * size, kAny}, "values");
-    require(groups * size > 0, "the array is empty");
-    const ArrayTransform transform{extent(within, 0), extent(within, 1), within.data(),
-                                   across.data(), across_first};
+void transform_array(Array<Sample>& values, const py::tuple& steps) {
+    require_shape(values, {kAny, kAny, kAny}, "values");
+    const ArrayTransform transform = array_transform(steps, values.shape(1));
     Sample* data = values.mutable_data();
     const std::size_t count = extent(values, 0), columns = extent(values, 2);
     const py::gil_scoped_release release;
@@ -110,9 +111,8 @@ Array<std::int64_t> checked_nearest_rows(const Array<float>& expected, const Arr
 
 void bind_wideband(py::module_& module) {
     module.def("fill_circles", &fill_circles, py::arg("pilots"), py::arg("scale"),
-               py::arg("out").noconvert(), "Returns the pilots' energy.");
-    module.def("transform_rows", &transform_array, py::arg("values").noconvert(), py::arg("within"),
-               py::arg("across"), py::arg("across_first"));
+               py::arg("out").noconvert(), py::arg("to_beams"), "Returns the pilots' energy.");
+    module.def("transform_rows", &transform_array, py::arg("values").noconvert(), py::arg("steps"));
     module.def("innovate_taps", &innovate_taps, py::arg("circles"), py::arg("prior"),
                py::arg("out"), py::arg("factors"), py::arg("taps").noconvert());
     module.def("set_tap_model", &checked_set_model);

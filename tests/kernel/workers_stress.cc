@@ -1,5 +1,5 @@
-// Run under ThreadSanitizer by test_workers.py: several callers, nested loops, exceptions, and
-// plans of the FFT that are made while others are in use.
+// Run under ThreadSanitizer by test_workers.py: several callers, nested loops, exceptions, work in
+// the background, and plans of the FFT that are made while others are in use.
 #include <atomic>
 #include <cstddef>
 #include <stdexcept>
@@ -16,6 +16,9 @@ bool call_often(std::size_t workers) {
     mmimo::set_workers(workers);
     bool right = true;
     for (std::size_t round = 0; round < 200; ++round) {
+        std::vector<std::size_t> later(round % 11), unwanted(5);
+        mmimo::BackgroundWork kept({later.size(), [&](std::size_t item) { later[item] = item; }});
+        const mmimo::BackgroundWork dropped({5, [&](std::size_t item) { unwanted[item] = 1; }});
         std::vector<float> sums(round % 37);
         mmimo::parallel_for(sums.size(), [&](std::size_t item) {
             thread_local mmimo::AlignedVector<std::complex<float>> scratch;
@@ -26,6 +29,10 @@ bool call_often(std::size_t workers) {
         });
         for (std::size_t item = 0; item < sums.size(); ++item) {
             right = right && std::abs(sums[item] - static_cast<float>(item + 1)) < 1e-3;
+        }
+        kept.finish();
+        for (std::size_t item = 0; item < later.size(); ++item) {
+            right = right && later[item] == item;
         }
         try {
             mmimo::parallel_for(8, [](std::size_t) { throw std::runtime_error("expected"); });

@@ -1,5 +1,6 @@
 """Detection with measured figures: ``detect``, watched by a ``Monitor``."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Received(NamedTuple):
         pilots, data: (F, S, M, N) and (F, S, M, T) complex64, with S = 1 without OFDM.
         quiet: the samples of each frame's ``quiet_span``, (F, M, L).
         symbols: room for the symbols, (F, K, T, S), which saves a copy where it is used.
+        await_data: to call before ``data`` is read, if that is still being made.
     """
 
     first: int
@@ -38,6 +40,7 @@ class Received(NamedTuple):
     data: np.ndarray | None
     quiet: np.ndarray | None = None
     symbols: np.ndarray | None = None
+    await_data: Callable[[], object] | None = None
 
 
 class Reception(NamedTuple):
@@ -107,11 +110,17 @@ class Detector:
         self, received: Received, h: Channel, error_var: np.ndarray, *, whitened: bool = False
     ) -> Reception:
         """``whitened`` says that ``h`` is already of the pilots times ``monitor.whitening``."""
-        monitor, (first, pilots, data, quiet, room), count = self.monitor, received, len(error_var)
+        monitor, (first, pilots, data, quiet, room, await_data), count = (
+            self.monitor,
+            received,
+            len(error_var),
+        )
         plan, whitening = monitor.plan, monitor.whitening
         noise, carriers, powers = monitor.comb.survey(plan, first, error_var, pilots)
         if quiet is not None:
             monitor.hear(quiet)
+        if await_data is not None:
+            await_data()
         if data is not None and (n_kept := monitor.wants_frames(count)):
             self._keep(received, h, noise, n_kept, whitened)
         if whitening is not None:

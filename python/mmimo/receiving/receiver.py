@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -171,9 +171,11 @@ class Receiver:
             estimator.set_plan(plan)
         if monitor.plan is not plan:
             monitor.set_plan(plan)
-        whitening, (first, pilots, data, _, _) = monitor.whitening, received
+        whitening, (first, pilots, data, _, _, await_data) = monitor.whitening, received
         assert pilots is not None
         whitens_first = _spreads_errors(estimator)
+        if estimator.uses_data and await_data is not None:
+            await_data()
         if whitening is not None and whitens_first:
             pilots = whitening.apply(pilots)
             data = whitening.apply(data) if estimator.uses_data and data is not None else None
@@ -182,8 +184,8 @@ class Receiver:
             pilots = np.empty(pilots.shape, np.complex64)
             native.multiply(rows, straightening[None], pilots.reshape(rows.shape))
         predicted, copied = (ahead, None) if estimator.has_memory else (None, ahead)
-        if isinstance(estimator, WidebandEstimator):
-            runs = self._estimate_taps(estimator, first, pilots, predicted)
+        if estimator.wideband:
+            runs = self._estimate_taps(cast(WidebandEstimator, estimator), first, pilots, predicted)
         else:
             runs = [self._estimate(estimator, first, pilots, data, h, predicted)]
         done = 0
@@ -280,7 +282,8 @@ def _with_carriers(array: Any) -> Any:
 
 
 def _cut(received: Received, start: int, count: int) -> Received:
-    return Received(received.first + start, *_cut_arrays(received[1:], start, count))
+    pilots, data, quiet, symbols = _cut_arrays(received[1:5], start, count)
+    return Received(received.first + start, pilots, data, quiet, symbols, received.await_data)
 
 
 def _cut_arrays(arrays: Sequence[Any], start: int, count: int) -> list[Any]:

@@ -12,6 +12,8 @@ from mmimo.core.kernel import native
 from mmimo.core.memory import aligned_bytes
 from mmimo.frame import FrameFormat
 
+COMPLEX64 = np.dtype(np.complex64)
+
 
 class PortBuffers(NamedTuple):
     """Sample streams where they lie. Tick t of port p is item offsets[p] + t of its buffer, which
@@ -40,9 +42,14 @@ def carriers_last(n_frames: int, n_carriers: int, rows: int, columns: int) -> np
 
 def as_carrier_array(array: np.ndarray) -> np.ndarray:
     """(F, S, R, C) as complex64, C-ordered or as from ``carriers_last``; itself if it is so."""
-    if array.dtype == np.complex64 and array.transpose(0, 2, 3, 1).flags.c_contiguous:
+    _, n_carriers, rows, columns = array.shape
+    row = 8 * n_carriers  # comparing strides is the quickest, but misses arrays with an axis of 1
+    if array.dtype == COMPLEX64 and (
+        array.strides == (row * columns * rows, 8, row * columns, row)
+        or array.transpose(0, 2, 3, 1).flags.c_contiguous
+    ):
         return array
-    return np.ascontiguousarray(array, np.complex64)
+    return np.ascontiguousarray(array, COMPLEX64)
 
 
 @lru_cache(maxsize=16)
@@ -136,6 +143,38 @@ def demodulate_ports(
     """
     window = _window(frame, advance, fractions)
     return native.demodulate_buffers(frame, *ports[:3], starts, ports.integers, *window, out)
+
+
+class UplinkDemodulator:
+    """``demodulate_ports`` for pilots and data, of which the workers do the data in the background.
+
+    So they have something to do while the channel is estimated.
+    """
+
+    def __init__(self, frame: FrameFormat) -> None:
+        self._frame = frame
+        self._advance, self._factors = -1, np.empty(0)
+
+    def start(
+        self,
+        ports: PortBuffers,
+        starts: np.ndarray,
+        pilots: np.ndarray,
+        data: np.ndarray,
+        advance: int = 0,
+        fractions: ArrayLike | None = None,
+    ) -> Any:
+        """``starts`` are the pilots'. The result has their ``pilot_peaks``, and ``finish``.
+
+        That waits for the data and returns its peaks. The ports must stay until then.
+        """
+        if fractions is not None:
+            window = _window(self._frame, advance, fractions)
+        else:
+            if advance != self._advance:
+                self._advance, self._factors = _window(self._frame, advance, None)
+            window = advance, self._factors
+        return native.UplinkDemodulation(self._frame, *ports, starts, *window, pilots, data)
 
 
 def _window(

@@ -27,7 +27,7 @@ def test_beams_are_the_arrays_dft_in_some_order(shape):
         2, -1, 70
     )
     beams, found = Beams(shape), values.copy()
-    beams.from_antennas(found)
+    native.transform_rows(found, beams.forward)
     order = abs(found[0, :, None] - wanted[0]).sum(axis=2).argmin(axis=0)
     np.testing.assert_allclose(found[:, order], wanted, atol=1e-5)
     beams.to_antennas(found)
@@ -49,10 +49,10 @@ def test_a_step_equals_the_dense_kalman_filter(each_path, noise):
     tracker.take_pilots(Y)
     tracker.alignment.first_taps[:] = -2, 0, 3
     kernel = native.TapTracker(tracker, 4)
-    kernel.advance(0, 1, dynamics, False)
+    kernel.follow(0, 1, dynamics, False, None)
     circles.turns[:] = np.exp([0j, 1j, -2j])
     kernel.solve()
-    kernel.conclude(1, True)
+    kernel.conclude((1, True))
     kernel.catch_up()
     taps = tracker.taps / tracker.hops.to_channel[0, :, None, None]
 

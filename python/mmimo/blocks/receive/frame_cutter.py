@@ -19,7 +19,7 @@ from mmimo.setting import check_plan_fits
 from mmimo.waveform.fft_window import Placed
 from mmimo.waveform.frame_finder import FrameFinder
 from mmimo.waveform.frame_timing import Found, retuned_frames
-from mmimo.waveform.ofdm import demodulate_ports
+from mmimo.waveform.ofdm import UplinkDemodulator, demodulate_ports
 from mmimo.waveform.pace import Pace
 
 GAP = "frames were lost to a gap in the samples, as from a radio's overflow, or a missed preamble"
@@ -47,6 +47,7 @@ class FrameCutter(Block):
         self.framing, self.frame = framing, framing.frame
         self._period, self._pilot_start = self.frame.n_samples, self.frame.pilot_start
         self._uplink_end = self.frame.uplink_end
+        self._demodulator = UplinkDemodulator(self.frame)
         self.plans = None if plan is None else self.follower(self, plan)
         self.on_live: Callable[[bool], None] = lambda live: None
         self._watch = TimingWatch(self, self.frame, framing.n_antennas, framing.timing)
@@ -100,6 +101,29 @@ class FrameCutter(Block):
         if begin == self._pilot_start:
             self._health.check_silence(found.first, by_port)
         return out
+
+    def read_uplink(
+        self, placed: Placed, pilots: np.ndarray, data: np.ndarray
+    ) -> Callable[[], None]:
+        """``read_symbols`` for both, with OFDM. Call the result before the data is read, and in
+        any case within this work call.
+        """
+        first, starts = (
+            placed.found.first,
+            self._starts(placed.found, self._pilot_start + placed.lateness),
+        )
+        window = placed.advance, placed.fractions
+        pending = [self._demodulator.start(self._clocks.buffers, starts, pilots, data, *window)]
+        peaks = pending[0].pilot_peaks
+        self._health.check_samples(first, peaks, peaks)
+        self._health.check_silence(first, peaks)
+
+        def await_data() -> None:
+            if pending:
+                peaks = pending.pop().finish()
+                self._health.check_samples(first, peaks, peaks)
+
+        return await_data
 
     # For the base class.
 

@@ -82,4 +82,4 @@ class ReceiverBlock(FrameBlock):
     def received(self, first: int, inputs: list[np.ndarray]) -> Received:
         pilots, *rest = inputs
         data = rest.pop(0) if rest and self.receiver.frame.n_uplink else None
-        return Received(first, pilots, data, *rest)
+        return Received(first, pilots, data, rest[0] if rest else None)

@@ -1,6 +1,6 @@
 """The one pass from the ports' buffers to a ``Receiver``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,18 +67,35 @@ class SampleReceiver(FrameCutter):
             self.gateway.produce(port, self._done_frames)
 
     def take_rest(self, placed: Placed) -> None:
+        frame, count = self.frame, placed.found.n_frames
+        pilots, data = self._pilots[:count], self._data[:count]
+        if frame.fft_size is None:
+            self.read_symbols(placed, frame.pilot_start, pilots)
+            self.read_symbols(placed, frame.uplink_start, data[:, 0])
+            self._receive(placed, pilots, data, None)
+            return
+        await_data = self.read_uplink(placed, pilots, data)
+        try:
+            self._receive(placed, pilots, data, await_data)
+        finally:
+            await_data()
+
+    def _receive(
+        self,
+        placed: Placed,
+        pilots: np.ndarray,
+        data: np.ndarray,
+        await_data: Callable[[], None] | None,
+    ) -> None:
         frame, found, count = self.frame, placed.found, placed.found.n_frames
-        pilots = self.read_symbols(placed, frame.pilot_start, self._pilots[:count])
-        data = self._data[:count]
-        self.read_symbols(placed, frame.uplink_start, data if frame.fft_size else data[:, 0])
         if not self.admits(placed, pilots):
             return
-        quiet, span = None, quiet_span(frame, placed.advance)
-        if span and self.receiver.detector.monitor.hears(count):
+        quiet, heard = None, self.receiver.detector.monitor.hears(count)
+        if heard and (span := quiet_span(frame, placed.advance)):
             quiet = np.empty((count, self.framing.n_antennas, span[1] - span[0]), np.complex64)
             self.read_samples(found, span[0], quiet)
         assert self.plans is not None
         pilots = pilots if frame.fft_size else pilots[:, None]
-        received = Received(found.first, pilots, data, quiet)
+        received = Received(found.first, pilots, data, quiet, None, await_data)
         self.take_frames(received, self.plans.plan, self._done_frames)
         self._done_frames += count

@@ -4,42 +4,32 @@ The innovations of a frame are compared with their expected power. Where they ar
 is loosened step by step, and the frame is solved again each time.
 """
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from mmimo.estimation.wideband.circles import Circles, Innovations
+from mmimo.core.kernel import native
+from mmimo.estimation.wideband.circles import Innovations
 from mmimo.estimation.wideband.learner import Learner
 
-# A user's innovations may have this many times their expected power, and the noise this many.
-USER_LIMIT, NOISE_LIMIT = 3.0, 2.0
-# Added to those limits, over the number of samples. Chance then exceeds them once in 1e9 frames.
-CHANCE = 20.0
+# A user's innovations may have this many times their expected power. tap_tracker.h has the noise's
+# limit, and what chance adds to both.
+USER_LIMIT = 3.0
 # A user with less than this share of its prior power counts as absent.
 ABSENT_SHARE = 0.1
-# The noise cannot be measured unless this share of the dimensions holds nothing else.
-LEAST_NOISE_SHARE = 0.1
 MOST_ROUNDS = 5
 
 
 def user_limits(learner: Learner, innovations: Innovations) -> np.ndarray:
     """The largest ``innovations.excess`` that is no change, (K,)."""
-    return np.where(learner.heard, USER_LIMIT + CHANCE / innovations.n_samples, np.inf)
+    return np.where(learner.heard, USER_LIMIT + native.CHANCE / innovations.n_samples, np.inf)
 
 
-def solve_through_changes(
-    learner: Learner,
-    circles: Circles,
-    innovations: Innovations,
-    solve: Callable[[], tuple[float, float, float]],
-) -> np.ndarray | None:
-    """Leaves ``innovations`` solved for a model that fits. Returns any users that it forgot.
+def solve_through_changes(learner: Learner, innovations: Innovations, kernel: Any) -> np.ndarray:
+    """Has the tracker's ``kernel`` solve its frame anew until the model fits.
 
-    ``solve`` returns the largest excess over its ``user_limits``, and the totals of the noise sums.
+    Returns the users that it forgot.
     """
-    worst, *noise = solve()
-    if worst <= 1 and _noise_fits(circles, *noise):
-        return None
     forgotten, excess = np.zeros_like(learner.heard), innovations.excess
     for _ in range(MOST_ROUNDS):
         changed = excess > user_limits(learner, innovations)
@@ -47,7 +37,7 @@ def solve_through_changes(
             forgotten |= news
             learner.forget(news)
             learner.restart(news & (_power_shares(learner) < ABSENT_SHARE))
-        elif not _noise_fits(circles, *noise) and (ratio := _noise_ratio(innovations)) != 1:
+        elif kernel.noise_is_off and (ratio := _noise_ratio(innovations)) != 1:
             learner.scale_noise(ratio)
         elif changed.any():
             learner.restart(
@@ -55,7 +45,7 @@ def solve_through_changes(
             )
         else:
             break
-        _, *noise = solve()
+        kernel.solve()
     return forgotten
 
 
@@ -65,16 +55,9 @@ def _power_shares(learner: Learner) -> np.ndarray:
     return learned / np.maximum(learner.prior.sum(axis=1), 1e-30)
 
 
-def _noise_fits(circles: Circles, found: float, expected: float) -> bool:
-    n_beams, n_codes, _ = circles.received.shape
-    limit = NOISE_LIMIT + CHANCE / expected
-    measurable = expected > LEAST_NOISE_SHARE * n_beams * n_codes * circles.n_subcarriers
-    return found < limit * expected and (found > expected / limit or not measurable)
-
-
 def _noise_ratio(innovations: Innovations) -> float:
     """By how much the noise has changed; 1 if that is little."""
     # A user changes only some taps, and the noise changes them all.
     typical = np.median(((innovations.values**2).sum(axis=0) / innovations.precision).mean(axis=0))
     ratio = max(float(typical), 1e-6)
-    return ratio if max(ratio, 1 / ratio) > NOISE_LIMIT else 1.0
+    return ratio if max(ratio, 1 / ratio) > native.NOISE_LIMIT else 1.0

@@ -89,15 +89,16 @@ class Learner:
         power = learned_powers(self.state, self.prior, looks, n_frames)
         return split_by_prior(power, self.prior, circles) if is_crowded(plan) else power
 
-    def count_frame(self, gap: int) -> tuple[int, bool]:
-        """``gap`` frames after the last. Returns its lag, and whether it becomes the anchor."""
+    def anchoring(self, gap: int) -> tuple[int, bool]:
+        """A frame's lag, if it is ``gap`` after the last, and whether it becomes the anchor."""
         age, lag = self._age, self._since_anchor + gap
-        new_anchor = lag >= min(max(ANCHOR_SHARE * age, 2), MOST_LAGS) or not age
-        self._age, self._since_anchor = age + 1, 0 if new_anchor else lag
+        return lag, lag >= MOST_LAGS or (lag >= 2 and lag >= ANCHOR_SHARE * age) or not age
+
+    def count_frame(self, lag: int, new_anchor: bool) -> None:
+        self._age, self._since_anchor = self._age + 1, 0 if new_anchor else lag
         self._since_update += 1
         self._frames_summed += 1
         self.due = self._since_update >= min(int(INTERVAL_SHARE * self._age), LONGEST_INTERVAL)
-        return lag, new_anchor
 
     @property
     def is_settled(self) -> bool:

@@ -1,6 +1,5 @@
 """One frame after another: predict the taps, align them, solve, update, and now and then learn."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,7 +73,7 @@ class TapTracker:
 
     def __init__(self, plan: PilotPlan, array_shape: tuple[int, int], unit: float) -> None:
         assert plan.band is not None
-        self._plan, self._band, self._beams, self._unit = plan, plan.band, Beams(array_shape), unit
+        self._plan, self._band, self.beams, self._unit = plan, plan.band, Beams(array_shape), unit
         self._window, self._planned_amplitude = window_of(plan.band), expected_amplitude(plan)
         shape = tap_shape(array_shape[0] * array_shape[1], plan.n_users, len(self._window))
         self.state, self.innovations = TapState(shape), Innovations(shape)
@@ -87,6 +86,7 @@ class TapTracker:
         self.sent = np.ones(plan.n_users, complex)  # the pilots' factors in the last frame
         self._last: tuple[int, Taps] | None = None
         self._n_updates, self.amplitude = 0, unit
+        self._n_rows = plan.band.n_subcarriers * shape[0]
         self._bind()
 
     def _bind(self) -> None:
@@ -96,6 +96,7 @@ class TapTracker:
             Hops.of(plan, self._unit),
             user_limits(self.learner, self.innovations),
         )
+        self._period = plan.period
         self.edges.idle[:] = plan.gains * ~plan.active
         self._aligns = not is_crowded(plan)  # or a user would be matched to its neighbours
         self._kernel = native.TapTracker(self, leakage_reach(band.grid, band.n_subcarriers))
@@ -141,28 +142,34 @@ class TapTracker:
 
     def take_pilots(self, Y: np.ndarray) -> float:
         """``Y`` is (S, M, N). Returns the root of its mean energy on a subcarrier and antenna."""
-        return math.sqrt(self.circles.fill(Y, self._unit, self._beams) / (Y.shape[0] * Y.shape[1]))
+        return (self.circles.fill(Y, self._unit, self.beams.forward) / self._n_rows) ** 0.5
 
     def follow(self, frame_index: int) -> Taps:
-        kernel, learner, speeds = self._kernel, self.learner, self.learner.speeds
-        gap = 0 if self._last is None else self._prepare(frame_index - self._last[0])
-        dynamics = speeds.next_frame if gap < 2 else speeds.dynamics(gap)
-        hop = frame_index % len(self.hops.codes)
-        kernel.advance(hop, gap, dynamics, self._aligns)
-        forgotten = solve_through_changes(learner, self.circles, self.innovations, kernel.solve)
-        if forgotten is not None:
-            self.alignment.forget(forgotten)
+        learner, last = self.learner, self._last
+        gap = 0 if last is None else frame_index - last[0]
+        if last is not None and (gap != 1 or learner.due):
+            gap = self._prepare(gap)
+        dynamics = learner.speeds.next_frame if gap < 2 else learner.speeds.dynamics(gap)
+        hop, anchoring = frame_index % self._period, learner.anchoring(gap)
+        error_var = self._kernel.follow(hop, gap, dynamics, self._aligns, last and anchoring)
+        if error_var is None:
+            self._fit_model(hop)
+            anchoring = learner.anchoring(gap)
+            error_var = self._kernel.conclude(anchoring)
+        learner.count_frame(*anchoring)
+        taps = Taps(self.taps, self.alignment.first_taps, error_var)
+        self._last = frame_index, taps
+        return taps
+
+    def _fit_model(self, hop: int) -> None:
+        """To a frame that is the first, or a surprise."""
+        kernel, learner = self._kernel, self.learner
+        self.alignment.forget(solve_through_changes(learner, self.innovations, kernel))
         if self._last is None:
             learner.fit_first_frame(self._plan, self.circles, self.innovations, kernel.solve)
             self.edges.update(self._band, self.state, self.circles)
             if self._take_stock():
-                kernel.advance(hop, 0, dynamics, False)
-                kernel.solve()
-        error_var = kernel.conclude(*learner.count_frame(gap))
-        self._beams.to_antennas(self.taps)
-        taps = Taps(self.taps, self.alignment.first_taps, error_var)
-        self._last = frame_index, taps
-        return taps
+                kernel.follow(hop, 0, learner.speeds.next_frame, False, None)
 
     def _prepare(self, gap: int) -> int:
         """Learns if that is due. Returns ``gap``, the frames passed, or 0 if nothing is kept."""
@@ -223,7 +230,7 @@ class TapTracker:
         values.real, values.imag = (by_level * state.level + by_slope * state.slope).swapaxes(1, 2)
         to_channel = self._plan.active * self._unit / self.sent
         values *= to_channel.astype(np.complex64)[:, None, None]
-        self._beams.to_antennas(values)
+        self.beams.to_antennas(values)
         scale = abs(to_channel) ** 2
         most = (powers * scale + self.edges.idle).astype(np.float32)
         error_var = np.minimum(self.edges.spread(errors, scale), most)

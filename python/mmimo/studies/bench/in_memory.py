@@ -7,7 +7,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from mmimo.studies.bench.measuring import fft_floor
 from mmimo.studies.bench.wide_scene import WideScene
 from mmimo.waveform.delay_taps import dense
 from mmimo.waveform.noise import quiet_span
-from mmimo.waveform.ofdm import PortBuffers, carriers_last, demodulate_ports
+from mmimo.waveform.ofdm import PortBuffers, UplinkDemodulator, carriers_last
 
 # From this age on, "auto" updates its model only once in 128 frames.
 SETTLING_FRAMES, MODEL_FRAMES = 640, 128
@@ -49,7 +50,8 @@ class Pipeline:
         self.data = carriers_last(1, frame.n_carriers, n_antennas, frame.n_uplink)
         self._pilots = self.receiver.empty_pilots(1)
         self._symbols = np.empty((1, scene.n_users, frame.n_uplink, frame.n_carriers), "c8")
-        self._starts = np.array([frame.pilot_start]), np.array([frame.uplink_start])
+        self._starts = np.array([frame.pilot_start])
+        self._demodulator: Any = UplinkDemodulator(frame)
         self._quiet_span = quiet_span(frame, 0)
         self.receiver.detector.sparing = detector is None
         self.seconds: dict[str, float] = defaultdict(float)
@@ -62,34 +64,32 @@ class Pipeline:
         """``samples`` is (M, n_samples). By default they are the next of the scene's loop."""
         index, receiver, quiet = self.n_frames, self.receiver, None
         ports = self._loop[index % len(self._loop)] if samples is None else _as_ports(samples)
-        self._demodulate(ports)
+        pending = self._demodulator.start(ports, self._starts, self._pilots, self.data)
         if self._quiet_span and receiver.detector.monitor.hears(1):
             begin, end = self._quiet_span
             quiet = np.empty((1, len(ports.buffers), end - begin), np.complex64)
             native.gather(*ports[:3], np.array([begin]), quiet, False)
         self.n_frames += 1
-        received = Received(index, self._pilots, self.data, quiet, self._symbols)
+        received = Received(index, self._pilots, self.data, quiet, self._symbols, pending.finish)
         (found,) = receiver.receive_pieces(received)
         return found
-
-    def _demodulate(self, ports: PortBuffers) -> None:
-        demodulate_ports(self.scene.frame, ports, self._starts[0], self._pilots)
-        demodulate_ports(self.scene.frame, ports, self._starts[1], self.data)
 
     @contextlib.contextmanager
     def timing_stages(self) -> Iterator[None]:
         """Adds to ``seconds``. Reading the clock takes time too, so it is done only on demand."""
-        stages = {
-            "demodulation": (self, "_demodulate"),
-            "estimation": (self.receiver.estimator, "estimate_taps"),
-        }
-        for stage, (owner, name) in stages.items():
-            setattr(owner, name, self._timed(stage, getattr(owner, name)))
+        demodulator, estimator = self._demodulator, cast(Any, self.receiver.estimator)
+
+        def start(*arguments: Any) -> SimpleNamespace:
+            pending = self._timed("demodulation", demodulator.start)(*arguments)
+            return SimpleNamespace(finish=self._timed("demodulation", pending.finish))
+
+        self._demodulator = SimpleNamespace(start=start)
+        estimator.estimate_taps = self._timed("estimation", estimator.estimate_taps)
         try:
             yield
         finally:
-            for owner, name in stages.values():
-                delattr(owner, name)
+            self._demodulator = demodulator
+            del estimator.estimate_taps
 
     def _timed(self, stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         def timed(*arguments: Any) -> Any:
