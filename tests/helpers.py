@@ -47,6 +47,12 @@ def simd_path(name):
         native.use_simd_path(before)
 
 
+def fixed_addresses():
+    """The words to put before a command: GCC 12's ThreadSanitizer fails where they are random."""
+    words = ["setarch", "-R"]
+    return words if subprocess.run([*words, "true"], capture_output=True).returncode == 0 else []
+
+
 def python(*words, timeout=100, env=None, **options):
     return subprocess.run(
         [sys.executable, *map(str, words)],

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from helpers import ROOT, gaussian, relative_error
+from helpers import ROOT, fixed_addresses, gaussian, relative_error
 from mmimo.core.kernel import native
 from mmimo.core.threads import usable_cores, using_workers
 
@@ -79,10 +79,8 @@ def test_the_pool_under_thread_sanitizer(tmp_path):
     subprocess.run(["c++", *options, *sources, "-lfftw3f", "-lfftw3"], cwd=ROOT, check=True)
 
     def stress(*arguments):
-        # The sanitizer of GCC 12 fails where addresses are very random.
-        words = "setarch", "-R", tmp_path / "stress", *arguments
-        fixed = subprocess.run(["setarch", "-R", "true"], capture_output=True).returncode == 0
-        return subprocess.run(words[0 if fixed else 2 :], capture_output=True, text=True)
+        words = *fixed_addresses(), tmp_path / "stress", *arguments
+        return subprocess.run(words, capture_output=True, text=True)
 
     clean, racing = stress(), stress("race")
     assert (clean.returncode, clean.stderr) == (0, "")
