@@ -18,13 +18,6 @@ using Complex = std::complex<double>;
 // Of its own diagonal, added to a Gram matrix that was summed in single precision.
 constexpr double kLoading = 1e-6;
 
-/// Writes element (r, c) of a complex matrix that has that many `rows` and `columns`.
-void embed(Complex value, size_t r, size_t c, size_t rows, size_t columns, RealMatrix& out) {
-    out(r, c) = out(rows + r, columns + c) = value.real();
-    out(rows + r, c) = value.imag();
-    out(r, columns + c) = -value.imag();
-}
-
 Complex phase_of(Complex value) { return value == 0.0 ? 1.0 : value / std::abs(value); }
 
 class Samples {
@@ -76,8 +69,8 @@ private:
             const double deviation = std::sqrt(std::max(mean, 0.0));
             for (size_t i = 0; i < n; ++i) {
                 const Complex pilot = given_.pilots[i * users + k];
-                embed(pilot, i, k, n, users, pilots);
-                embed(deviation * std::conj(pilot), k, i, users, n, spread);
+                pilots.embed(i, k, n, users, pilot);
+                spread.embed(k, i, users, n, deviation * std::conj(pilot));
             }
         }
         const RealMatrix covariance = spread.transposed_times(spread);
@@ -155,7 +148,7 @@ private:
             for (size_t j = 0; j < users; ++j) {
                 const Complex element = gram_[k * users + j];
                 const double loading = j == k ? 1 + kLoading * element.real() : 0;
-                embed(element + loading, k, j, users, users, system);
+                system.embed(k, j, users, users, element + loading);
             }
             system(k, 2 * users) = right_[k].real();
             system(users + k, 2 * users) = right_[k].imag();
@@ -205,7 +198,7 @@ private:
             Complex misfit = right_[k];
             for (size_t j = 0; j < users; ++j) {
                 const Complex element = gram_[k * users + j];
-                embed(std::conj(phases[k]) * element * phases[j], k, j, users, users, system);
+                system.embed(k, j, users, users, std::conj(phases[k]) * element * phases[j]);
                 misfit -= element * given_.factors[j];
             }
             misfit *= std::conj(phases[k]);

@@ -24,6 +24,24 @@ void for_typical_carriers(size_t n_carriers, Use use) {
 
 float squared(Sample value) { return value.real() * value.real() + value.imag() * value.imag(); }
 
+/// In several sums, which the compiler can keep in one vector.
+float mean_power(const Sample* samples, size_t count) {
+    constexpr size_t kSums = 8;
+    const auto* parts = reinterpret_cast<const float*>(samples);
+    float sums[kSums] = {};
+    size_t done = 0;
+    for (; done + kSums <= 2 * count; done += kSums) {
+        for (size_t i = 0; i < kSums; ++i) {
+            sums[i] += parts[done + i] * parts[done + i];
+        }
+    }
+    float total = (sums[0] + sums[4] + sums[1] + sums[5]) + (sums[2] + sums[6] + sums[3] + sums[7]);
+    for (; done < 2 * count; ++done) {
+        total += parts[done] * parts[done];
+    }
+    return total / static_cast<float>(count);
+}
+
 }  // namespace
 
 void add_errors(MatrixView<const float> error_var, const double* powers, double noise_var,
@@ -51,6 +69,13 @@ void add_errors(MatrixView<const float> error_var, const double* powers, double 
 void port_powers(const CarrierArray<const Sample>& symbols, size_t frame,
                  const std::int64_t* carriers, size_t count, size_t first, size_t step,
                  float* powers) {
+    if (symbols.n_carriers == 1 && first == 0 && step == 1) {
+        for (size_t port = 0; port < symbols.rows; ++port) {
+            powers[port] =
+                mean_power(symbols.frame(frame) + port * symbols.columns, symbols.columns);
+        }
+        return;
+    }
     const size_t element_stride = symbols.carriers_last ? symbols.n_carriers : 1;
     const size_t carrier_stride = symbols.carriers_last ? 1 : symbols.rows * symbols.columns;
     const size_t n_read = count * ((symbols.columns - first - 1) / step + 1);

@@ -1,6 +1,7 @@
 #include "mmimo/known_signal.h"
 
 #include <algorithm>
+#include <vector>
 
 #include "mmimo/aligned.h"
 #include "mmimo/direct_product.h"
@@ -28,6 +29,39 @@ void correlate_spectra(ConstSampleMatrix spectra, const Sample* matched, SampleM
         }
         inverse(product, delays);
         std::copy_n(delays, out.columns, out.row(m));
+    }
+}
+
+void correlate_comb(ConstSampleMatrix y, const Sample* weights, size_t count, size_t step,
+                    SampleMatrix out) {
+    for (size_t m = 0; m < y.rows; ++m) {
+        multiply_once({weights, 1, count, count}, {y.row(m), count, out.columns, step},
+                      {out.row(m), 1, out.columns, out.columns});
+    }
+}
+
+void median_power(const Sample* correlations, size_t n_excerpts, size_t n_antennas, size_t n_delays,
+                  float* out) {
+    std::vector<float> powers(n_excerpts * n_delays);
+    for (size_t row = 0; row < n_excerpts * n_antennas; ++row) {
+        float* sums = powers.data() + row / n_antennas * n_delays;
+        for (size_t d = 0; d < n_delays; ++d) {
+            sums[d] += std::norm(correlations[row * n_delays + d]);
+        }
+    }
+    // A selection sort of all delays at once, which has no branches to mispredict.
+    const size_t middle = (n_excerpts - 1) / 2;
+    for (size_t low = 0; low <= middle; ++low) {
+        for (size_t high = low + 1; high < n_excerpts; ++high) {
+            for (size_t d = 0; d < n_delays; ++d) {
+                const float a = powers[low * n_delays + d], b = powers[high * n_delays + d];
+                powers[low * n_delays + d] = std::min(a, b);
+                powers[high * n_delays + d] = std::max(a, b);
+            }
+        }
+    }
+    for (size_t d = 0; d < n_delays; ++d) {
+        out[d] = powers[middle * n_delays + d] / static_cast<float>(n_antennas);
     }
 }
 

@@ -23,11 +23,30 @@ HWY_INLINE void AddRow(double factor, const double* source, size_t first, size_t
     }
 }
 
+/// A tile of kRowGroup rows at a time, for which the rows of `a` are padded.
 void MultiplyTransposed(const double* a, size_t a_stride, size_t depth, size_t rows,
                         const double* b, size_t stride, double* out) {
-    for (size_t r = 0; r < rows; ++r) {
-        for (size_t i = 0; i < depth; ++i) {
-            AddRow(a[i * a_stride + r], b + i * stride, 0, stride, out + r * stride);
+    const hn::CappedTag<double, kRowGroup> d;
+    for (size_t top = 0; top < rows; top += kRowGroup) {
+        for (size_t c = 0; c < stride; c += hn::Lanes(d)) {
+            hn::Vec<decltype(d)> sums[kRowGroup];
+#pragma GCC unroll 8
+            for (auto& sum : sums) {
+                sum = hn::Zero(d);
+            }
+            for (size_t i = 0; i < depth; ++i) {
+                const auto right = hn::LoadU(d, b + i * stride + c);
+#pragma GCC unroll 8
+                for (size_t r = 0; r < kRowGroup; ++r) {
+                    sums[r] = hn::MulAdd(hn::Set(d, a[i * a_stride + top + r]), right, sums[r]);
+                }
+            }
+#pragma GCC unroll 8
+            for (size_t r = 0; r < kRowGroup; ++r) {
+                if (top + r < rows) {
+                    hn::StoreU(sums[r], d, out + (top + r) * stride + c);
+                }
+            }
         }
     }
 }

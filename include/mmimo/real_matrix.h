@@ -1,5 +1,6 @@
 #pragma once
 
+#include <complex>
 #include <cstddef>
 
 #include "mmimo/aligned.h"
@@ -13,6 +14,15 @@ public:
 
     double& operator()(std::size_t r, std::size_t c) { return values_[r * stride_ + c]; }
     double operator()(std::size_t r, std::size_t c) const { return values_[r * stride_ + c]; }
+
+    /// Sets element (r, c) of a complex matrix of that many `rows` and `columns`, which lies in the
+    /// top left corner as [[real, -imaginary], [imaginary, real]].
+    void embed(std::size_t r, std::size_t c, std::size_t rows, std::size_t columns,
+               std::complex<double> value) {
+        (*this)(r, c) = (*this)(rows + r, columns + c) = value.real();
+        (*this)(rows + r, c) = value.imag();
+        (*this)(r, columns + c) = -value.imag();
+    }
 
     /// This matrix's transpose times `other`.
     RealMatrix transposed_times(const RealMatrix& other) const;

@@ -1,7 +1,6 @@
-#include <atomic>
 #include <vector>
 
-#include "bindings/bindings.h"
+#include "bindings/flat_frames.h"
 #include "mmimo/direct_product.h"
 #include "mmimo/equalizer.h"
 #include "mmimo/noise.h"
@@ -51,46 +50,15 @@ void require_link(const py::array& batch, const Array<double>& powers, const Arr
     require_shape(sinr, {batch.shape(0), batch.shape(2)}, "sinr");
 }
 
-bool detect(const Array<Sample>& h, const Array<Sample>& data, const Array<double>& powers,
-            const Array<double>& noise, const std::string& method, Array<Sample>& symbols,
-            Array<float>& sinr) {
-    require_link(h, powers, noise, sinr);
-    require_shape(data, {h.shape(0), h.shape(1), kAny}, "data");
-    require_shape(symbols, {h.shape(0), h.shape(2), data.shape(2)}, "symbols");
-    const size_t n_antennas = extent(h, 1);
-    const size_t n_users = extent(h, 2);
-    const size_t n_symbols = extent(data, 2);
-    const Detector detector = detector_called(method);
-    Sample* result = symbols.mutable_data();
-    float* ratios = sinr.mutable_data();
-
-    const py::gil_scoped_release release;
-    std::atomic<bool> full_rank = true;
-    // A run brings each frame into the cache while it works on the one before.
-    const size_t grain = 4 * items_for(n_antennas * n_users * (n_users + n_symbols));
-    parallel_ranges(extent(h, 0), grain, [&](size_t begin, size_t end) {
-        Equalizer equalizer(detector, powers.data(), n_users);
-        Scratch matched(n_users, n_antennas);
-        Scratch gram(n_users, n_users);
-        Scratch inverse(n_users, n_users);
-        Scratch middle(n_users, std::min(n_antennas, n_symbols));
-        for (size_t f = begin; f < end; ++f) {
-            adjoint(item(h.data(), h, f), matched.out());
-            gram_matrix(matched.in(), item(h.data(), h, f), gram.out());
-            if (!equalizer.solve(gram.in(), noise.data()[f], inverse.out(), ratios + f * n_users)) {
-                full_rank = false;
-            } else if (n_antennas < n_symbols) {
-                multiply_once(inverse.in(), matched.in(), middle.out(), after(h, f));
-                multiply_once(middle.in(), item(data.data(), data, f), item(result, symbols, f),
-                              after(data, f));
-            } else {
-                multiply_once(matched.in(), item(data.data(), data, f), middle.out(),
-                              after(data, f));
-                multiply_once(inverse.in(), middle.in(), item(result, symbols, f));
-            }
-        }
-    });
-    return full_rank;
+Array<bool> detect(const Array<Sample>& h, const Array<Sample>& data, const Array<double>& powers,
+                   const Array<double>& noise, const std::string& method, Array<Sample>& symbols,
+                   Array<float>& sinr) {
+    const CheckedFlatDetection checked(h, data, powers, noise, method, symbols, sinr);
+    {
+        const py::gil_scoped_release release;
+        detect_flat(checked.job);
+    }
+    return checked.deficient;
 }
 
 void match(const Array<Sample>& h, const Array<Sample>& data, Array<Sample>& gram,
@@ -180,12 +148,13 @@ void bind_link(py::module_& module) {
                py::arg("noise"), py::arg("method"), py::arg("symbols").noconvert(),
                py::arg("sinr").noconvert(),
                "From h (F, M, K) and data (F, M, T), fills symbols (F, K, T) and sinr (F, K). "
-               "False if zero forcing meets a channel without full rank.");
+               "Returns in which frames zero forcing met a channel without full rank.");
     module.def("match", &match, py::arg("h"), py::arg("data"), py::arg("gram").noconvert(),
                py::arg("matched").noconvert(), "gram = h^H h and matched = h^H data.");
     module.def("equalize", &equalize, py::arg("gram"), py::arg("matched"), py::arg("powers"),
                py::arg("noise"), py::arg("method"), py::arg("symbols").noconvert(),
-               py::arg("sinr").noconvert(), "As detect, from what match gives.");
+               py::arg("sinr").noconvert(),
+               "As detect, from what match gives. False if any frame lacks full rank.");
     module.def("score_symbols", &score_symbols, py::arg("received"), py::arg("pattern"),
                py::arg("first"), py::arg("bits_per_symbol"),
                "The five sums of SymbolErrors, (F, K, 5). Frame f of received (F, K, n) is held "

@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "bindings/carrier_arrays.h"
+#include "bindings/flat_frames.h"
 #include "mmimo/carrier_detection.h"
 #include "mmimo/frame_levels.h"
 #include "mmimo/residual.h"
@@ -89,27 +90,26 @@ private:
     Indices carriers_;
 };
 
-py::tuple measure_flat_frames(const Array<Sample>& h, const py::array& data,
-                              const Array<double>& powers, const py::array& symbols,
-                              const Array<float>& sinr, const Array<bool>& zero_forced,
-                              const py::tuple& reading) {
-    require_shape(h, {kAny, 1, kAny, powers.size()}, "h");
-    require_shape(zero_forced, {h.shape(0)}, "zero_forced");
-    const auto y = carrier_array<const Sample>(data, {h.shape(0), 1, h.shape(2), kAny}, "data");
+py::tuple detect_and_measure_flat(const Array<Sample>& h, const Array<Sample>& data,
+                                  const Array<double>& powers, const Array<double>& assumed,
+                                  const std::string& method, Array<Sample>& symbols,
+                                  Array<float>& sinr, const py::tuple& reading) {
+    const CheckedFlatDetection checked(h, data, powers, assumed, method, symbols, sinr);
+    const FlatDetection& job = checked.job;
+    const auto y = carrier_array<const Sample>(
+        data, {signed_size(job.n_frames), 1, signed_size(job.n_antennas), kAny}, "data");
     const BoundMeter bound(reading, y, symbols, sinr, powers);
     require(bound.n_teeth() == 1, "the comb does not fit");
-    const std::size_t size = y.rows * extent(h, 3);
+    const bool forces = job.detector == Detector::kZeroForcing;
     {
         const py::gil_scoped_release release;
-        parallel_ranges(y.n_frames, items_for(16 * size), [&](std::size_t frame, std::size_t end) {
-            for (; frame < end; ++frame) {
-                bound.meter->measure_flat(frame, h.data() + frame * size,
-                                          zero_forced.data()[frame]);
-            }
+        detect_flat(job, [&](std::size_t frame) {
+            bound.meter->measure_flat(frame, job.h + frame * job.n_antennas * job.n_users,
+                                      forces && !job.deficient[frame]);
         });
         bound.meter->finish();
     }
-    return bound.results;
+    return py::make_tuple(checked.deficient, bound.results);
 }
 
 py::tuple detect_and_measure(const py::object& channel, const py::array& data,
@@ -199,7 +199,10 @@ Array<Sample> checked_quiet_spectra(const Array<Sample>& samples, const Indices&
 void bind_measuring(py::module_& module) {
     module.def("survey_frames", &survey_frames,
                "Returns v, (F, S); the comb's subcarriers, (F, C); the ports' powers, (F, M).");
-    module.def("measure_flat_frames", &measure_flat_frames, "Returns the fields of a Residual.");
+    module.def("detect_and_measure_flat", &detect_and_measure_flat, py::arg("h"), py::arg("data"),
+               py::arg("powers"), py::arg("assumed"), py::arg("method"),
+               py::arg("symbols").noconvert(), py::arg("sinr").noconvert(), py::arg("reading"),
+               "As detect. Also returns the fields of a Residual.");
     module.def("detect_and_measure", &detect_and_measure,
                "As detect_carriers. Also returns the fields of a Residual.");
     module.def("frame_excess", &frame_excess, "Returns it, (F, S), and whether it is all 1.");

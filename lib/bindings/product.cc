@@ -1,6 +1,9 @@
 #include "mmimo/product.h"
 
+#include <algorithm>
+
 #include "bindings/bindings.h"
+#include "mmimo/workers.h"
 
 namespace mmimo::bindings {
 namespace {
@@ -19,20 +22,19 @@ void batch_multiply(const Array<Sample>& a, const Array<Sample>& b, Array<Sample
     Sample* result = out.mutable_data();
 
     const py::gil_scoped_release release;
-    PackedMatrix packed;
-    if (period == 1) {
-        packed.pack(matrix_at(b.data(), 0, depth, columns));
-        packed.multiply(matrix_at(a.data(), 0, batch * rows, depth),
-                        matrix_at(result, 0, batch * rows, columns));
-        return;
-    }
-    for (std::size_t phase = 0; phase < period && phase < batch; ++phase) {
-        packed.pack(matrix_at(b.data(), (first % period + phase) % period, depth, columns));
-        for (std::size_t i = phase; i < batch; i += period) {
-            packed.multiply(matrix_at(a.data(), i, rows, depth),
-                            matrix_at(result, i, rows, columns));
+    // Frames of one phase of the period share their b, which is packed once for each run of them.
+    const std::size_t grain = std::max(4 * items_for(rows * depth * columns), 2 * period);
+    parallel_ranges(batch, grain, [&](std::size_t begin, std::size_t end) {
+        thread_local PackedMatrix packed;
+        for (std::size_t start = begin; start < std::min(begin + period, end); ++start) {
+            packed.pack(matrix_at(b.data(), (first % period + start) % period, depth, columns));
+            const std::size_t together = period == 1 ? end - begin : 1;
+            for (std::size_t i = start; i < end; i += period * together) {
+                packed.multiply({a.data() + i * rows * depth, together * rows, depth, depth},
+                                {result + i * rows * columns, together * rows, columns, columns});
+            }
         }
-    }
+    });
 }
 
 }  // namespace

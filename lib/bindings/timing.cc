@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "bindings/bindings.h"
 #include "mmimo/known_signal.h"
 #include "mmimo/prefix_fit.h"
@@ -53,6 +55,37 @@ Array<Sample> checked_correlate(const Array<Sample>& spectra, const Array<Sample
     return result;
 }
 
+Array<Sample> checked_correlate_comb(const Array<Sample>& samples, const Array<Sample>& weights,
+                                     std::size_t first, std::size_t step, std::size_t n_delays) {
+    require_shape(samples, {kAny, kAny, kAny}, "samples");
+    require_shape(weights, {samples.shape(0), kAny}, "weights");
+    const std::size_t rows = extent(samples, 1), length = extent(samples, 2);
+    const std::size_t count = extent(weights, 1);
+    require(count > 0 && std::max({first, step, n_delays}) <= length &&
+                first + (count - 1) * step + n_delays <= length,
+            "the comb reaches past the samples");
+    Array<Sample> result({extent(samples, 0), rows, n_delays});
+    Sample* out = result.mutable_data();
+    {
+        const py::gil_scoped_release release;
+        for (std::size_t e = 0; e < extent(samples, 0); ++e) {
+            correlate_comb(
+                {samples.data() + e * rows * length + first, rows, length - first, length},
+                weights.data() + e * count, count, step, matrix_at(out, e, rows, n_delays));
+        }
+    }
+    return result;
+}
+
+Array<float> checked_median_power(const Array<Sample>& correlations) {
+    require_shape(correlations, {kAny, kAny, kAny}, "correlations");
+    require(correlations.size() > 0, "there are no correlations");
+    Array<float> profile(correlations.shape(2));
+    median_power(correlations.data(), extent(correlations, 0), extent(correlations, 1),
+                 extent(correlations, 2), profile.mutable_data());
+    return profile;
+}
+
 void checked_add_through_taps(const Array<Sample>& signals, const Array<std::int64_t>& starts,
                               const Array<Sample>& taps, Array<Sample>& samples) {
     require_shape(samples, {kAny, kAny, kAny}, "samples");
@@ -77,6 +110,10 @@ void bind_timing(py::module_& module) {
                py::arg("twiddles"), "A PrefixFit's leakage and mismatch, and the symbols in them.");
     module.def("correlate_spectra", &checked_correlate, py::arg("spectra"), py::arg("matched"),
                py::arg("n_delays"), "(E, M, size) and (E, size) -> (E, M, n_delays).");
+    module.def("correlate_comb", &checked_correlate_comb, py::arg("samples"), py::arg("weights"),
+               py::arg("first"), py::arg("step"), py::arg("n_delays"),
+               "out[e, m, d] = sum_p samples[e, m, first + p step + d] weights[e, p].");
+    module.def("median_power", &checked_median_power, py::arg("correlations"), "(E, M, D) -> (D).");
     module.def("add_through_taps", &checked_add_through_taps, py::arg("signals"), py::arg("starts"),
                py::arg("taps"), py::arg("samples").noconvert(),
                "samples[e, m, n] += sum_p taps[e, m, p] signals[e, n + starts[p]].");

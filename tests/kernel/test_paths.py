@@ -177,3 +177,23 @@ def test_the_filter_per_beam(n_beams, n_pilots, n_users, n_carriers, noise_var):
         with mock.patch("numpy.linalg.inv", wraps=np.linalg.inv) as inverse:
             assert relative_error(follow(NumpyBeamFilter), in_double_precision) < 1e-4
         assert inverse.call_args.args[0].dtype == np.complex64
+
+
+@pytest.mark.parametrize("noise_var", [1e-9, 1e-3, 10])
+@pytest.mark.parametrize(("n_antennas", "n_users"), [(1, 2), (3, 7), (9, 32)])
+def test_detection_with_few_antennas(n_antennas, n_users, noise_var):
+    rng = np.random.default_rng(6)
+    plan = mmimo.design_pilots(np.ones(n_users), 1, noise_var)
+    h, data = gaussian(rng, 2, n_antennas, n_users), gaussian(rng, 2, n_antennas, 19)
+    h[1, :, 0] = 0
+    b = h * np.sqrt(plan.data_powers)
+    adjoint = b.conj().swapaxes(1, 2)
+    filters = adjoint @ np.linalg.inv(b @ adjoint + noise_var * np.eye(n_antennas))
+    bias = np.einsum("fkm,fmk->fk", filters, b).real
+    for path in PATHS:
+        with simd_path(path):
+            symbols, sinr = mmimo.detect(h, data, plan)
+        assert np.isfinite(symbols).all() and not symbols[1, 0].any() and sinr[1, 0] == 0
+        if noise_var > 1e-6:  # below that the loading is limited
+            assert relative_error(symbols * bias[..., None], filters @ data) < 1e-5
+            assert relative_error(sinr, bias / (1 - bias)) < 1e-4

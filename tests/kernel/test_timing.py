@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from helpers import gaussian, relative_error, simd_path
+from mmimo import FrameFormat, design_pilots
 from mmimo.core.kernel import native
-from mmimo.waveform.correlator import spectra_of
+from mmimo.waveform.correlator import Correlator, Excerpts, FlatCorrelator, spectra_of
+from mmimo.waveform.excerpts import ExcerptLayout
 
 
 @pytest.mark.parametrize(("size", "cp_len", "scale"), [(64, 16, 1), (30, 7, 1e25), (8, 8, 1e-25)])
@@ -43,3 +45,24 @@ def test_a_signal_is_added_through_taps_also_where_it_ends(path):
     with simd_path(path):
         native.add_through_taps(signals, starts, taps, samples)
     assert relative_error(samples, wanted) < 1e-5
+
+
+@pytest.mark.parametrize("n_excerpts", [1, 4, 5, 8])
+def test_a_profile_is_the_lower_median_of_the_mean_power(n_excerpts):
+    correlations = gaussian(np.random.default_rng(3), n_excerpts, 3, 21).astype("c8")
+    wanted = np.quantile((abs(correlations) ** 2).mean(axis=1), 0.5, 0, method="lower")
+    assert relative_error(native.median_power(correlations), wanted) < 1e-6
+
+
+@pytest.mark.parametrize("hopping", [False, True])
+@pytest.mark.parametrize("frame", [FrameFormat(3, 30, preamble=True), FrameFormat(3, 900)])
+def test_flat_pilots_are_found_and_cancelled_as_any_signal_is(frame, hopping):
+    plan, rng = design_pilots([1, 0.5, 0.4, 0.3], 3, 0.1, hopping=hopping), np.random.default_rng(4)
+    layout, results = ExcerptLayout(plan, frame), []
+    samples = gaussian(rng, layout.n_excerpts, 2, layout.length).astype("c8")
+    for one in FlatCorrelator(plan, 1, 7, layout), Correlator(layout.pilots(plan, 1, 7), layout):
+        excerpts = Excerpts(samples.copy())
+        for place in np.array([[0], [11], [len(layout.delays) - 1]]):
+            one.add(place, one.fit(one.correlate(excerpts), place), excerpts)
+        results.append((one.correlate(excerpts), excerpts.samples - samples))
+    assert all(relative_error(*pair) < 1e-4 for pair in zip(*results, strict=True))

@@ -1,7 +1,7 @@
 """Uplink detection: maximum-ratio combining, zero forcing and MMSE."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from mmimo.core import checks
 from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
-from mmimo.link.carrier_detection import StreamDetection, detect_carriers
+from mmimo.link.carrier_detection import StreamDetection, detect_carriers, detection_arguments
 from mmimo.plan import PilotPlan
 from mmimo.waveform.delay_taps import Channel, DelayTaps
 
@@ -56,7 +56,7 @@ def detect(
         raise InputError(f"data has shape {received.shape}; it must be ({wanted}, symbols)")
     noise = plan.noise_var + error_sum(error_var, plan.data_powers, channel)
     if channel.ndim == 3 or channel.shape[1] == 1:
-        return _solve(native.detect, channel, received, plan, noise, method)
+        return _solve(_detect_full_rank, channel, received, plan, noise, method)
     found = detect_carriers(channel, received, plan, noise, method)
     if found.deficient.any():
         raise rank_error(plan, "mmse")
@@ -73,25 +73,17 @@ def detect_streams(
 ) -> StreamDetection:
     """``detect`` for a running receiver, which no frame may end. ``noise`` is v, (F, S).
 
-    With OFDM the symbols are written to ``out``, if that is given.
+    The symbols are written to ``out``, if that is given.
     """
-    if isinstance(h, DelayTaps) or h.shape[1] > 1:
+    if not is_flat(h):
         return detect_carriers(h, data, plan, noise, method, out)
-    deficient = np.zeros(len(h), bool)
-    try:
-        found = _solve(native.detect, h, data, plan, noise, method)
-    except RankError:
-        frames = []
-        for f in range(len(h)):
-            one = h[f : f + 1], data[f : f + 1], plan, noise[f : f + 1]
-            try:
-                frames.append(_solve(native.detect, *one, method))
-            except RankError:
-                deficient[f] = True
-                frames.append(_solve(native.detect, *one, "mmse"))
-        found = Detection(*map(np.concatenate, zip(*frames, strict=True)))
-    symbols, sinr = (np.ascontiguousarray(np.moveaxis(part, 1, -1)) for part in found)
-    return StreamDetection(symbols, sinr, deficient)
+    symbols, sinr, arguments = detection_arguments(h, data, plan, noise, method, out)
+    return StreamDetection(symbols, sinr, native.detect(*arguments))
+
+
+def is_flat(h: Channel) -> bool:
+    """Whether a channel of (F, S, M, K) has one subcarrier only."""
+    return not isinstance(h, DelayTaps) and h.shape[1] == 1
 
 
 def checked_channel(h: ArrayLike, plan: PilotPlan) -> np.ndarray:
@@ -153,6 +145,10 @@ def as_batch(matrices: np.ndarray) -> np.ndarray:
     """(..., R, C) as C-ordered complex64 (any, R, C); a view if it can be."""
     count = int(np.prod(matrices.shape[:-2]))
     return np.ascontiguousarray(matrices, np.complex64).reshape(count, *matrices.shape[-2:])
+
+
+def _detect_full_rank(*arguments: Any) -> bool:
+    return not native.detect(*arguments).any()
 
 
 def _solve(

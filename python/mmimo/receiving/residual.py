@@ -13,7 +13,7 @@ import numpy as np
 from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.link.carrier_detection import StreamDetection, detection_arguments
-from mmimo.link.detection import detect_streams
+from mmimo.link.detection import is_flat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.statistics import median
 from mmimo.waveform.delay_taps import Channel, DelayTaps
@@ -105,14 +105,10 @@ def detect_with_residual(
     out: np.ndarray | None = None,
 ) -> tuple[StreamDetection, Residual]:
     """``detect_streams`` for a noise that is ``assumed``, and what it leaves."""
-    if isinstance(h, DelayTaps) or h.shape[1] > 1:
-        symbols, sinr, arguments = detection_arguments(h, data, plan, assumed, method, out)
-        deficient, measured = native.detect_and_measure(*arguments, reading)
-        return StreamDetection(symbols, sinr, deficient), Residual(*measured)
-    symbols, sinr, deficient = found = detect_streams(h, data, plan, assumed, method, out)
-    detected = symbols.transpose(0, 3, 1, 2), sinr, ~deficient & (method == "zf")
-    inputs = h, as_carrier_array(data), plan.data_powers
-    return found, Residual(*native.measure_flat_frames(*inputs, *detected, reading))
+    symbols, sinr, arguments = detection_arguments(h, data, plan, assumed, method, out)
+    kernel = native.detect_and_measure_flat if is_flat(h) else native.detect_and_measure
+    deficient, measured = kernel(*arguments, reading)
+    return StreamDetection(symbols, sinr, deficient), Residual(*measured)
 
 
 def significant(ratio: np.ndarray, variance: np.ndarray) -> np.ndarray:

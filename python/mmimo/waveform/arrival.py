@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
-from mmimo.waveform.correlator import Correlator, spectra_of
+from mmimo.waveform.correlator import Correlator, Excerpts, pilot_correlator
 from mmimo.waveform.excerpts import ExcerptLayout
 
 FALSE_ALARMS = 1e-7  # for one user at one delay
@@ -92,14 +93,14 @@ def antenna_delays(
     The arguments are those of ``find_arrivals``, but with all antennas. It reaches half a frame.
     """
     excerpts, n_delays = _levelled(layout.excerpts(samples), layout.frame), len(layout.delays)
-    together, spectra = np.zeros((len(samples), 2 * n_delays)), spectra_of(excerpts)
+    together = np.zeros((len(samples), 2 * n_delays))
     for arrival in found:
-        correlator = Correlator(layout.pilots(plan, arrival.user, first), layout)
+        correlator = pilot_correlator(plan, arrival.user, first, layout)
         begin = n_delays - layout.early - round(arrival.delay)
-        powers = (abs(correlator.correlate(spectra)) ** 2).mean(axis=0)
+        powers = (abs(correlator.correlate(excerpts)) ** 2).mean(axis=0)
         together[:, begin : begin + n_delays] += powers
     # The antennas are at unit power, so that noise alone gives 1 for each user.
-    heard = together.max(axis=1) > _threshold(len(excerpts)) * len(found)
+    heard = together.max(axis=1) > _threshold(len(excerpts.samples)) * len(found)
     # Codes and shifts match almost as well at some other delays, so the expected one has a bonus.
     skews = abs(np.arange(2 * n_delays) - n_delays)
     others = skews < layout.frame.n_samples / 2
@@ -124,8 +125,7 @@ class _Search:
     ) -> None:
         self._layout, frame, self._delays = layout, layout.frame, layout.delays
         self._rest = _levelled(excerpts, frame)  # what is not yet explained
-        self._spectra: np.ndarray | None = None  # of that, until it changes
-        self._correlators = {k: Correlator(layout.pilots(plan, k, first), layout) for k in users}
+        self._correlators = {k: pilot_correlator(plan, k, first, layout) for k in users}
         earliest, latest = usable_delays(frame)
         self._usable = (self._delays >= earliest) & (self._delays <= latest)
         # One user's paths lie this near its strongest, and nearer than another user's shift.
@@ -140,22 +140,13 @@ class _Search:
         self._fits: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         if frame.preamble:
             preamble = Correlator(layout.preambles(first), layout)
-            correlations = self._correlate(preamble)
+            correlations = preamble.correlate(self._rest)
             places = _strongest(_profile(correlations), np.arange(len(self._delays)))
-            self._add(preamble, places, -preamble.fit(correlations, places))
-
-    def _correlate(self, correlator: Correlator) -> np.ndarray:
-        if self._spectra is None:
-            self._spectra = spectra_of(self._rest)
-        return correlator.correlate(self._spectra)
-
-    def _add(self, correlator: Correlator, places: np.ndarray, taps: np.ndarray) -> None:
-        correlator.add(places, taps, self._rest)
-        self._spectra = None
+            preamble.add(places, -preamble.fit(correlations, places), self._rest)
 
     def delays(self) -> dict[int, float]:
         floor = self._floor()
-        raw = {user: _profile(self._correlate(c)) for user, c in self._correlators.items()}
+        raw = {user: _profile(c.correlate(self._rest)) for user, c in self._correlators.items()}
         heard = np.max(list(raw.values()), axis=0) > self._threshold * floor
         if not heard.any():
             return {}
@@ -183,7 +174,7 @@ class _Search:
             # Codes a symbol late look almost like other codes, whose users would take the rest.
             peak, start = int(raw[user].argmax()), places[user]
             if raw[user][peak] > self._clearly_more * raw[user][start] + margin[peak]:
-                profile = _profile(self._correlate(self._correlators[user]))
+                profile = _profile(self._correlators[user].correlate(self._rest))
                 start = peak if profile[peak] > max(limit[peak], profile[start] / 2) else start
             places[user] = self._move(user, start, limit, margin)[0]
         profiles: dict[int, np.ndarray] = {}
@@ -220,7 +211,7 @@ class _Search:
         self, user: int, raw: np.ndarray, profile: np.ndarray, place: int, limit: np.ndarray
     ) -> float | None:
         """The delay of a user that seems to be outside the prefix; None if that cannot be told."""
-        left = _profile(self._correlate(self._correlators[user]))
+        left = _profile(self._correlators[user].correlate(self._rest))
         least = OUTLASTS * profile[place]
         if (there := self._usable & (left > limit)).any():
             return self._refined(left, _peak(left, there))
@@ -251,8 +242,8 @@ class _Search:
         """Cancels a user at ``place``, or where it fits clearly better. Returns its profile too."""
         correlator = self._correlators[user]
         if user in self._fits:
-            self._add(correlator, *self._fits[user])
-        correlations = self._correlate(correlator)
+            correlator.add(*self._fits[user], self._rest)
+        correlations = correlator.correlate(self._rest)
         profile = _profile(correlations)
         if (
             better := profile > np.maximum(limit, self._clearly_more * profile[place] + margin)
@@ -267,12 +258,14 @@ class _Search:
         places = _strongest(profile, near)
         taps = correlator.fit(correlations, places)
         self._fits[user] = places, taps
-        self._add(correlator, places, -taps)
+        correlator.add(places, -taps, self._rest)
 
     def _floor(self) -> np.ndarray:
         """The profile that random samples of the rest's power would give."""
         layout, frame = self._layout, self._layout.frame
-        power = (abs(self._rest) ** 2).mean(axis=(0, 1), dtype=float)
+        parts = self._rest.samples.reshape(-1, layout.length).view(np.float32)
+        squares = np.einsum("rn,rn->n", parts, parts)
+        power = (squares[::2] + squares[1::2]).astype(float) / len(parts)
         running = np.r_[0, np.cumsum(power)]
         starts = np.add.outer(
             layout.stride * np.arange(layout.n_frames), np.arange(len(self._delays))
@@ -300,19 +293,22 @@ def _top(profile: np.ndarray, place: int, frame: FrameFormat) -> float:
     return place + float(np.clip((after - before) / (2 * curvature), -0.5, 0.5))
 
 
-def _levelled(excerpts: np.ndarray, frame: FrameFormat) -> np.ndarray:
+def _levelled(excerpts: np.ndarray, frame: FrameFormat) -> Excerpts:
     """Each antenna at unit power, so that no faulty one outweighs the others."""
-    samples = np.where(np.isfinite(excerpts), excerpts, 0).astype(complex)
+    samples = excerpts.astype(complex, order="C")
+    parts = samples.view(float)
+    if not np.isfinite(parts).all():
+        samples[~np.isfinite(samples)] = 0
     if frame.fft_size is not None:  # a flat frame's pilot may be DC itself
         samples -= samples.mean(axis=2, keepdims=True)
-    powers = (abs(samples) ** 2).mean(axis=2, keepdims=True)
-    return (samples / np.sqrt(powers + 1e-300)).astype(np.complex64, order="C")
+    powers = np.einsum("emn,emn->em", parts, parts) / samples.shape[2]
+    parts *= 1 / np.sqrt(powers + 1e-300)[..., None]
+    return Excerpts(samples.astype(np.complex64))
 
 
 def _profile(correlations: np.ndarray) -> np.ndarray:
     """The lower median over the excerpts. Where a shift hops, so do the other users' peaks."""
-    powers = (correlations.real**2 + correlations.imag**2).mean(axis=1)
-    return np.sort(powers, axis=0)[(len(powers) - 1) // 2]
+    return np.asarray(native.median_power(correlations))
 
 
 def _peak(profile: np.ndarray, allowed: np.ndarray) -> int:

@@ -39,6 +39,7 @@ class ExcerptLayout:
         early, late: the delays from -early to late are covered. Unless hopping tells frames
             apart, they span one frame at most.
         stride: the samples from one frame to the next. What lies between is left out.
+        n_neighbours: the frames on each side whose pilots may reach into an excerpt.
         n_excerpts, n_measured: one measurement has so many excerpts, and so many frames in all.
     """
 
@@ -58,7 +59,7 @@ class ExcerptLayout:
         self._piece = self.early + frame.uplink_start + self.late
         self.stride = min(period, self._piece)
         self.length = (self.n_frames - 1) * self.stride + self._piece
-        self._n_neighbours = (self._piece - 1) // period
+        self.n_neighbours = (self._piece - 1) // period
         self.n_excerpts = 8 if self.n_frames <= 2 and self.length <= 2048 else 4
         self.n_measured = self.n_excerpts * self.n_frames
 
@@ -81,21 +82,21 @@ class ExcerptLayout:
 
     def pilots(self, plan: PilotPlan, user: int, first: int) -> Known:
         """What a user sends as pilots, in the measurement from frame ``first`` on."""
-        first, count = first - self._n_neighbours, self.n_measured + 2 * self._n_neighbours
+        first, count = first - self.n_neighbours, self.n_measured + 2 * self.n_neighbours
         symbols = plan.user_pilots(user, first % plan.period, count).conj()
         shape = (len(symbols), self.frame.n_carriers, self.frame.n_pilots)
         samples = modulate(self.frame, np.broadcast_to(symbols, shape)[:, :, None])[:, 0]
         return self._known(samples, self.frame.pilot_start)
 
     def preambles(self, first: int) -> Known:
-        first, count = first - self._n_neighbours, self.n_measured + 2 * self._n_neighbours
+        first, count = first - self.n_neighbours, self.n_measured + 2 * self.n_neighbours
         return self._known(PREAMBLE.samples(first, count), 0)
 
     def _known(self, parts: np.ndarray, begin: int) -> Known:
         """``parts`` has a row for each frame, neighbours included, from its sample ``begin`` on."""
         frames = np.zeros((len(parts), self.stride), np.complex64)
         frames[:, begin : begin + parts.shape[1]] = parts
-        start, step = self._n_neighbours * self.stride, self.n_frames * self.stride
+        start, step = self.n_neighbours * self.stride, self.n_frames * self.stride
         around = sliding_window_view(frames.ravel(), step + 2 * start)[::step]
         return Known(around[:, start : start + min(step, self.length)], around, start)
 
