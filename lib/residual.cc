@@ -18,6 +18,29 @@ constexpr double kHalfPi = 1.57079632679489662;
 constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // With fewer dimensions free of users, the residual says more about them than about the noise.
 constexpr double kLeastDimensions = 0.9;
+// A frame with so many times the usual excess is no reason to expect another.
+constexpr double kSpike = 10;
+
+// An excess counts when its logarithm is beyond this many deviations, and beyond 1 dB.
+constexpr double kDeviations = 4.5;
+constexpr double kDeadBand = 0.23;
+
+/// `ratio` where it differs from 1 beyond doubt, and else 1. So it is 1 for a NaN.
+double significant(double ratio, double variance) {
+    const double limit = kDeviations * std::sqrt(variance) + kDeadBand;
+    if (std::abs(ratio - 1) < limit * std::min(ratio, 1.0)) {
+        return 1;  // as nearly always, and without the root
+    }
+    // The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
+    const bool beyond = 3 * std::abs(std::cbrt(ratio) - 1) > limit;
+    return beyond && ratio < kInfinity ? std::max(ratio, 1e-12) : 1;
+}
+
+/// The median of a chi-squared variable lies low. A NaN ranks last.
+double unbiased_for_median(double value, double variance) {
+    const double raised = value / (1 - std::min(variance, 1.0) / 3);
+    return std::isnan(raised) ? kInfinity : raised;
+}
 
 /// Fills `out`, a row of which has as many symbols as the comb reads.
 void pick_symbols(const CarrierArray<const Sample>& from, size_t frame, size_t carrier,
@@ -132,38 +155,74 @@ void ResidualMeter::finish() const {
     }
 }
 
-double Significance::operator()(double ratio, double variance) const {
-    const double limit = deviations * std::sqrt(variance) + dead_band;
-    if (std::abs(ratio - 1) < limit * std::min(ratio, 1.0)) {
-        return 1;  // as nearly always, and without the root
-    }
-    // The cube root of a chi-squared variable is nearly normal (Wilson and Hilferty).
-    const bool beyond = 3 * std::abs(std::cbrt(ratio) - 1) > limit;
-    return beyond && ratio < kInfinity ? std::max(ratio, 1e-12) : 1;
-}
-
-void correct_excess(const Significance& significant, const double* excess, const double* variance,
-                    const std::int64_t* carriers, size_t count, double* lasting,
-                    size_t n_carriers) {
+void correct_excess(const double* excess, const double* variance, const std::int64_t* carriers,
+                    size_t count, double* lasting, size_t n_carriers) {
     std::vector<double> changes(count);
     std::vector<double> ranked(count);
     for (size_t c = 0; c < count; ++c) {
         changes[c] = excess[c] / lasting[carriers[c]];
-        // The median of a chi-squared variable lies low.
-        const double raised = changes[c] / (1 - std::min(variance[c], 1.0) / 3);
-        ranked[c] = std::fmin(raised, kInfinity);  // a NaN ranks last
+        ranked[c] = unbiased_for_median(changes[c], variance[c]);
     }
     double common = significant(changes[0], variance[0]);
     if (count > 1) {
-        const auto median = ranked.begin() + static_cast<std::ptrdiff_t>(count / 2);
-        std::nth_element(ranked.begin(), median, ranked.end());
+        const auto middle = ranked.begin() + static_cast<std::ptrdiff_t>(count / 2);
+        std::nth_element(ranked.begin(), middle, ranked.end());
         const double total = std::accumulate(variance, variance + count, 0.0);
-        common = significant(*median, total * kHalfPi / static_cast<double>(count * count));
+        common = significant(*middle, total * kHalfPi / static_cast<double>(count * count));
     }
     std::for_each(lasting, lasting + n_carriers, [&](double& value) { value *= common; });
     for (size_t c = 0; c < count && count > 1; ++c) {
         lasting[carriers[c]] *= significant(changes[c] / common, 2 * variance[c]);
     }
+}
+
+double median(std::vector<double>& values) {
+    const auto upper = values.begin() + static_cast<std::ptrdiff_t>(values.size() / 2);
+    std::nth_element(values.begin(), upper, values.end());
+    const double lower = values.size() % 2 == 1 ? *upper : *std::max_element(values.begin(), upper);
+    return *upper / 2 + lower / 2;
+}
+
+bool learn_profile(const double* excess, const double* variance,
+                   MatrixView<const std::int64_t> carriers, double* profile, size_t n_carriers) {
+    const size_t count = carriers.columns;
+    std::vector<double> totals, ranked;
+    for (size_t f = 0; f < carriers.rows; ++f) {
+        totals.push_back(std::accumulate(excess + f * count, excess + (f + 1) * count, 0.0));
+        if (std::isfinite(totals.back())) {
+            ranked.push_back(totals.back());
+        }
+    }
+    if (ranked.empty()) {
+        return false;
+    }
+    const double most = kSpike * median(ranked);
+    std::vector<double> visits(n_carriers);
+    std::fill_n(profile, n_carriers, 0.0);
+    double typical = 0, n_values = 0;
+    for (size_t f = 0; f < carriers.rows; ++f) {
+        for (size_t c = 0; c < count && std::isfinite(totals[f]) && totals[f] <= most; ++c) {
+            profile[carriers.row(f)[c]] += excess[f * count + c];
+            ++visits[carriers.row(f)[c]];
+            typical += variance[f * count + c];
+            ++n_values;
+        }
+    }
+    typical /= n_values;
+    ranked.clear();
+    for (size_t s = 0; s < n_carriers; ++s) {
+        if (visits[s] > 0) {
+            profile[s] /= visits[s];
+            ranked.push_back(unbiased_for_median(profile[s], typical / visits[s]));
+        }
+    }
+    const double common = ranked.empty() ? 1 : significant(median(ranked), typical / n_values);
+    for (size_t s = 0; s < n_carriers; ++s) {
+        const bool seen = visits[s] > 0;
+        profile[s] =
+            common * (seen ? significant(profile[s] / common, 2 * typical / visits[s]) : 1);
+    }
+    return true;
 }
 
 }  // namespace mmimo

@@ -59,19 +59,18 @@ private:
     std::vector<float> sums_;  ///< (F, C, 2, M): each port's error and signal
 };
 
-/// A ratio differs from 1 if its logarithm is beyond so many deviations, plus the dead band.
-struct Significance {
-    double deviations;
-    double dead_band;
-
-    /// `ratio` if it does, and else 1.
-    double operator()(double ratio, double variance) const;
-};
-
 /// Multiplies one frame's `lasting` excess, (S), by what its residual on the `count` `carriers`
 /// contradicts: first all subcarriers alike, and then each that was read.
-void correct_excess(const Significance& significant, const double* excess, const double* variance,
-                    const std::int64_t* carriers, std::size_t count, double* lasting,
-                    std::size_t n_carriers);
+void correct_excess(const double* excess, const double* variance, const std::int64_t* carriers,
+                    std::size_t count, double* lasting, std::size_t n_carriers);
+
+/// The mean of the middle two of `values`, which has no NaN and is reordered.
+double median(std::vector<double>& values);
+
+/// Fills `profile`, (S), with the excess that lasts on each subcarrier, from that of F frames on
+/// their `carriers`, (F, C), and its `variance`. Returns false if no frame is of use.
+bool learn_profile(const double* excess, const double* variance,
+                   MatrixView<const std::int64_t> carriers, double* profile,
+                   std::size_t n_carriers);
 
 }  // namespace mmimo

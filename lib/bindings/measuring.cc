@@ -1,6 +1,7 @@
 #include <pybind11/stl.h>
 
 #include <algorithm>
+#include <limits>
 #include <optional>
 
 #include "bindings/carrier_arrays.h"
@@ -132,13 +133,18 @@ py::tuple detect_and_measure(const py::object& channel, const py::array& data,
     return py::make_tuple(job.deficient_frames(), bound.results);
 }
 
-py::tuple frame_excess(const Array<double>& lasting, const Array<double>& excess,
-                       const Array<double>& variance, const Indices& carriers,
-                       std::size_t n_carriers, double deviations, double dead_band) {
+void require_comb(const Array<double>& excess, const Array<double>& variance,
+                  const Indices& carriers, std::size_t n_carriers) {
     require_shape(excess, {kAny, kAny}, "excess");
     require_carriers(carriers, excess.shape(0), signed_size(n_carriers));
     require_shape(variance, {carriers.shape(0), carriers.shape(1)}, "variance");
     require(excess.shape(1) == carriers.shape(1), "excess has the wrong shape");
+}
+
+py::tuple frame_excess(const Array<double>& lasting, const Array<double>& excess,
+                       const Array<double>& variance, const Indices& carriers,
+                       std::size_t n_carriers) {
+    require_comb(excess, variance, carriers, n_carriers);
     const std::size_t n_frames = extent(excess, 0), n_teeth = extent(excess, 1);
     const auto given = static_cast<std::size_t>(lasting.size());
     require(given == 1 || given == n_carriers || given == n_frames * n_carriers,
@@ -150,15 +156,40 @@ py::tuple frame_excess(const Array<double>& lasting, const Array<double>& excess
     }
     for (std::size_t f = 0; f < n_frames; ++f) {
         const std::size_t row = f * n_teeth;
-        correct_excess({deviations, dead_band}, excess.data() + row, variance.data() + row,
-                       carriers.data() + row, n_teeth, all + f * n_carriers, n_carriers);
+        correct_excess(excess.data() + row, variance.data() + row, carriers.data() + row, n_teeth,
+                       all + f * n_carriers, n_carriers);
     }
     const bool as_planned = std::count(all, all + result.size(), 1.0) == result.size();
     return py::make_tuple(result, as_planned);
 }
 
-double significant(double ratio, double variance, double deviations, double dead_band) {
-    return Significance{deviations, dead_band}(ratio, variance);
+py::object checked_learn_profile(const Array<double>& excess, const Array<double>& variance,
+                                 const Indices& carriers, std::size_t n_carriers) {
+    require_comb(excess, variance, carriers, n_carriers);
+    Array<double> profile(signed_size(n_carriers));
+    const bool learned =
+        learn_profile(excess.data(), variance.data(),
+                      matrix_at(carriers.data(), 0, extent(excess, 0), extent(excess, 1)),
+                      profile.mutable_data(), n_carriers);
+    return learned ? py::object(profile) : py::none();
+}
+
+double checked_median(const py::array& values) {
+    require(values.ndim() == 1 && values.size() > 0, "a median needs a vector");
+    std::vector<double> copy(values.size());
+    const auto read = [&](const auto& typed) {
+        for (py::ssize_t i = 0; i < typed.shape(0); ++i) {
+            const double value = typed(i);
+            copy[i] = std::isnan(value) ? std::numeric_limits<double>::infinity() : value;
+        }
+    };
+    if (py::isinstance<py::array_t<float, 0>>(values)) {
+        read(values.unchecked<float, 1>());
+    } else {
+        const auto doubles = values.cast<py::array_t<double>>();
+        read(doubles.unchecked<1>());
+    }
+    return median(copy);
 }
 
 Array<float> typical_figures(const Array<Sample>& symbols, const Array<float>& promised,
@@ -206,7 +237,8 @@ void bind_measuring(py::module_& module) {
     module.def("detect_and_measure", &detect_and_measure,
                "As detect_carriers. Also returns the fields of a Residual.");
     module.def("frame_excess", &frame_excess, "Returns it, (F, S), and whether it is all 1.");
-    module.def("significant", py::vectorize(significant));
+    module.def("learn_profile", &checked_learn_profile);
+    module.def("median", &checked_median, "A NaN counts as infinity.");
     module.def(
         "typical_figures", &typical_figures,
         "Each user's typical promised SINR, SINR and power, (3, F, K). The power is measured "

@@ -1,11 +1,13 @@
 """Faults that show in powers alone: no signal, a wrong level, and ports that hear nothing."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.special import gammaincinv
 
 from mmimo.plan import PilotPlan
 from mmimo.receiving.findings import Finding, decibels
-from mmimo.receiving.statistics import median
+from mmimo.receiving.statistics import mean, median
 
 # The chance that fading alone keeps a still channel beyond a threshold.
 FADE_CHANCE = 1e-4
@@ -29,15 +31,21 @@ def effective_users(plan: PilotPlan) -> float:
     return float(1 / ((powers / powers.sum()) ** 2).sum())
 
 
+@lru_cache(maxsize=16)
+def _fading_range(diversity: float) -> tuple[float, float]:
+    """The least and the most share of its mean that a level has."""
+    low, high = gammaincinv(diversity, [FADE_CHANCE, 1 - FADE_CHANCE]) / diversity
+    return low, high
+
+
 def judge_level(plan: PilotPlan, power: float, noise: float, unexplained: float) -> Finding | None:
     """From a port's mean ``power`` in the pilots, and the ``noise`` and interference in that.
 
     ``unexplained`` is the power that is known not to be the users', or that does not look it.
     """
     planned = planned_signal(plan)
-    diversity = 2 * effective_users(plan)  # even a narrow beam has about two paths
-    low, high = gammaincinv(diversity, [FADE_CHANCE, 1 - FADE_CHANCE]) / diversity
-    faded = planned * np.clip(low, DEEPEST_FADE, LEVEL_UNDER)
+    low, high = _fading_range(2 * effective_users(plan))  # even a narrow beam has about two paths
+    faded = planned * min(max(low, DEEPEST_FADE), LEVEL_UNDER)
     # Near the noise, a fade looks the same. The two powers agree to about 15 %.
     absent = power <= 1.5 * unexplained and max(power - unexplained, 0) + 0.15 * power < faded
     if absent and power < (planned + plan.noise_var) / 2:
@@ -62,7 +70,7 @@ def silent_ports(
         powers: in the pilots, (F, M).
         signals, errors: a ``Residual``'s ``port_signal`` and ``port_error``, (any, M).
     """
-    power = powers.mean(axis=0)
+    power = mean(powers, 0)
     usual = median(power)
     if power.min() >= usual / 4:
         return {}

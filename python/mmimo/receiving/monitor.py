@@ -1,5 +1,6 @@
 """Measures every frame a little, checks every few frames, and looks closely when in doubt."""
 
+import math
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from mmimo.receiving.look import Look, SingleFrameEstimates
 from mmimo.receiving.quiet import QuietSamples
 from mmimo.receiving.residual import Comb, Residual, learn_profile
 from mmimo.receiving.snapshot import KeptFrame
-from mmimo.receiving.statistics import ignoring_float_errors, median
+from mmimo.receiving.statistics import ignoring_float_errors, mean, median
 from mmimo.receiving.whitening import MAX_BANDS, Whitening, carrier_bands
 
 # Frames from check to check. After a start or a change, they begin at the few that a closer look
@@ -189,14 +190,14 @@ class Monitor:
         powers, _, errors = self._collect()
         plan, quiet = self.plan, self._quiet.port_powers() if self._quiet else None
         if len(powers):
-            self.level = median(powers.mean(axis=1)) / (planned_signal(plan) + plan.noise_var)
+            self.level = median(mean(powers, 1)) / (planned_signal(plan) + plan.noise_var)
         elif not len(errors):
             return None
         self._look_if_due(errors, quiet)
         excess = None if self.profile is None else float(median(self.profile))
         self.noise = self._noise_floor(quiet, excess)
         if quiet is not None:
-            self.quiet_power = float(quiet.mean()) if self.whitening is None else self.noise
+            self.quiet_power = float(mean(quiet)) if self.whitening is None else self.noise
         if not len(powers):
             return self._diagnosed
         level = self._judge_level(powers, quiet, excess)
@@ -214,7 +215,7 @@ class Monitor:
             self.profile = learn_profile(excess, variance, carriers, self._frame.n_carriers)
             parts[1:] = [signal], [error]
         rows = [np.concatenate([self._history[0][:0], *part]) for part in parts]
-        rows = [part[np.isfinite(part).all(axis=1)] for part in rows]
+        rows = [_finite_rows(part) for part in rows]
         pairs = zip(self._history, rows, strict=True)
         self._history = [np.concatenate(pair)[-PORT_HISTORY_FRAMES:] for pair in pairs]
         return rows
@@ -222,14 +223,14 @@ class Monitor:
     def _look_if_due(self, errors: np.ndarray, quiet: np.ndarray | None) -> None:
         doubts = [0.0]
         if self.profile is not None:
-            doubts.append(self.profile.mean() / DOUBTFUL_EXCESS)
+            doubts.append(mean(self.profile) / DOUBTFUL_EXCESS)
         if len(errors) and self.profile is not None:
-            doubts.append(_peak(errors.mean(axis=0)) / DOUBTFUL_PORT)
+            doubts.append(_peak(mean(errors, 0)) / DOUBTFUL_PORT)
         if quiet is not None:
-            planned = self.plan.noise_var * np.clip(self.level, 1e-20, 1)
+            planned = self.plan.noise_var * min(max(self.level, 1e-20), 1)
             heard = (
                 min(_peak(quiet) / DOUBTFUL_PORT, quiet.max() / planned),
-                quiet.mean() / planned / DOUBTFUL_EXCESS,
+                mean(quiet) / planned / DOUBTFUL_EXCESS,
                 self._quiet.offset_power() / planned,
             )
             # These stay as they are under the whitening, and must not hide a new fault.
@@ -319,10 +320,10 @@ class Monitor:
         self, powers: np.ndarray, quiet: np.ndarray | None, excess: float | None
     ) -> Finding | None:
         faulty = [f.port for f in self._diagnosed if f.port is not None]
-        power = float(median(np.delete(powers, faulty, axis=1).mean(axis=1)))
+        power = float(median(mean(np.delete(powers, faulty, axis=1) if faulty else powers, 1)))
         noise = unexplained = min(self.plan.noise_var if self.noise is None else self.noise, power)
         if quiet is not None:
-            unexplained = float(np.delete(quiet, faulty).mean())
+            unexplained = float(mean(np.delete(quiet, faulty) if faulty else quiet))
             noise = unexplained if self._quiet.in_band else noise
         elif power < self.plan.noise_var / 4:  # a detector made for that noise explains nothing
             noise = unexplained = 0.0
@@ -358,6 +359,12 @@ class Monitor:
         elif self._quiet.in_band and NO_NOISE < ratio < NOISE_UNDER * min(scale, self.level, 1):
             findings.append(Finding("noise_low", excess_db=decibels(ratio)))
         return findings
+
+
+def _finite_rows(values: np.ndarray) -> np.ndarray:
+    if math.isfinite(np.add.reduce(values, None)):
+        return values
+    return values[np.isfinite(values).all(axis=1)]
 
 
 def _peak(powers: np.ndarray) -> float:

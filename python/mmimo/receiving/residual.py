@@ -15,7 +15,6 @@ from mmimo.frame import FrameFormat
 from mmimo.link.carrier_detection import StreamDetection, detection_arguments
 from mmimo.link.detection import is_flat
 from mmimo.plan import PilotPlan
-from mmimo.receiving.statistics import median
 from mmimo.waveform.delay_taps import Channel, DelayTaps
 from mmimo.waveform.ofdm import as_carrier_array
 
@@ -23,9 +22,6 @@ from mmimo.waveform.ofdm import as_carrier_array
 CARRIER_BUDGET = 64
 SAMPLES_PER_CARRIER = 512
 SAMPLE_BUDGET = 8192
-# An excess counts when its logarithm is beyond this many deviations, and beyond 1 dB.
-SIGNIFICANCE = 4.5
-DEAD_BAND = 0.23
 
 
 class Comb:
@@ -111,11 +107,6 @@ def detect_with_residual(
     return StreamDetection(symbols, sinr, deficient), Residual(*measured)
 
 
-def significant(ratio: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """``ratio`` where it differs from 1 beyond doubt, and else 1. So it is 1 for a NaN."""
-    return native.significant(ratio, variance, SIGNIFICANCE, DEAD_BAND)
-
-
 def frame_excess(
     lasting: np.ndarray, residual: Residual, carriers: np.ndarray, n_carriers: int
 ) -> tuple[np.ndarray, bool]:
@@ -123,27 +114,11 @@ def frame_excess(
 
     It is ``lasting``, which is (), (S,) or (F, S), but for what the frames contradict.
     """
-    return native.frame_excess(
-        lasting, *residual[:2], carriers, n_carriers, SIGNIFICANCE, DEAD_BAND
-    )
+    return native.frame_excess(lasting, residual.excess, residual.variance, carriers, n_carriers)
 
 
 def learn_profile(
     excess: np.ndarray, variance: np.ndarray, carriers: np.ndarray, n_carriers: int
 ) -> np.ndarray | None:
     """The excess that lasts on each subcarrier, (S,), from (F, C) of each. None without any."""
-    means = excess.mean(axis=1)
-    usable = np.isfinite(means)
-    if not usable.any():
-        return None
-    usable &= means <= 10 * median(means[usable])  # a spike is no reason to expect another
-    where, values = carriers[usable].ravel(), excess[usable].ravel()
-    visits, typical = np.bincount(where, minlength=n_carriers), variance[usable].mean()
-    seen = visits > 0
-    levels = np.bincount(where, values, n_carriers)[seen] / visits[seen]
-    variances = typical / visits[seen]
-    middle = median(levels / (1 - variances.clip(max=1) / 3))
-    common = float(significant(np.array(middle), typical / len(values)))
-    profile = np.full(n_carriers, common)
-    profile[seen] *= significant(levels / common, 2 * variances)
-    return profile
+    return native.learn_profile(excess, variance, carriers, n_carriers)

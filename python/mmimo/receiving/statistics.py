@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+
+from mmimo.core.kernel import native
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -25,6 +27,10 @@ def ignoring_float_errors(function: Callable[Arguments, Result]) -> Callable[Arg
 
 
 def median(values: np.ndarray) -> float:
-    """Of a short vector without NaN, at a tenth of ``np.median``'s cost."""
-    ordered = np.sort(values)
-    return np.float64(ordered[len(ordered) // 2]) / 2 + ordered[(len(ordered) - 1) // 2] / 2  # type: ignore[no-any-return]
+    """Of a vector, at a thirtieth of ``np.median``'s cost. A NaN counts as infinity."""
+    return np.float64(native.median(values))  # type: ignore[return-value]
+
+
+def mean(values: np.ndarray, axis: int | None = None) -> Any:
+    """At half of ``np.mean``'s cost on small arrays."""
+    return np.add.reduce(values, axis) / (values.size if axis is None else values.shape[axis])

@@ -13,6 +13,7 @@ from mmimo.estimation.wideband.estimator import (
     expected_amplitude,
     fill_channel,
 )
+from mmimo.estimation.wideband.speeds import candidates
 from mmimo.estimation.wideband.tracker import LONGEST_GAP, TapTracker, window_of
 from mmimo.plan import PilotPlan
 
@@ -39,6 +40,7 @@ class WidebandAutoEstimator(WidebandEstimator):
         super().__init__(plan, n_antennas)
         self.array_shape = checked_array_shape(array_shape, self.n_antennas)
         tap_shape(self.n_antennas, plan.n_users, len(window_of(self.band)))
+        candidates()  # now, rather than between the first frames of a live radio
         self.reset()
 
     def reset(self) -> None:

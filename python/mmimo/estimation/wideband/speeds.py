@@ -24,7 +24,7 @@ def _resonance(speed: np.ndarray | float, damping: float) -> np.ndarray:
 
 
 @functools.cache
-def _candidates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def candidates() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Their steady shares (C,), their poles' logarithms (C, 2), and 1 - correlation (C, lags)."""
     first_order = np.stack([-(SPEEDS**2), np.full(SPEEDS.size, -7.0)], axis=1)
     poles = np.concatenate([*(_resonance(SPEEDS, damping) for damping in DAMPINGS), first_order])
@@ -54,7 +54,7 @@ class Speeds:
 
     def fit(self, kept: float) -> None:
         """Takes the candidate nearest to the changes, in relative terms. Then the sums fade."""
-        steady, log_poles, expected = _candidates()
+        steady, log_poles, expected = candidates()
         changes, noises, powers, counts = self.sums
         powers = np.maximum(powers, 0.01 * noises + 1e-30)
         seen, doubts = np.clip(changes / powers, 0, 1), NOISE_DOUBT * noises / powers + 1e-7

@@ -1,5 +1,6 @@
 """One frame after another: predict the taps, align them, solve, update, and now and then learn."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,8 +34,15 @@ UPDATES_PER_EDGES = 4
 
 def _any_channel(band: Band) -> tuple[int, np.ndarray]:
     """The first tap and the powers, (1, taps), of a profile that allows for any channel."""
-    paths = default_paths(min(int(REACH * band.cp_len), band.fft_size))
-    return on_grid(*paths, band.fft_size, band.grid, band.n_subcarriers)
+    return _broad_profile(band.fft_size, band.cp_len, band.grid, band.n_subcarriers)
+
+
+@lru_cache(maxsize=16)  # it takes as long as several frames
+def _broad_profile(
+    fft_size: int, cp_len: int, grid: int, n_subcarriers: int
+) -> tuple[int, np.ndarray]:
+    paths = default_paths(min(int(REACH * cp_len), fft_size))
+    return on_grid(*paths, fft_size, grid, n_subcarriers)
 
 
 def window_of(band: Band) -> range:
