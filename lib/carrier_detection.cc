@@ -6,6 +6,10 @@ namespace mmimo {
 
 using std::size_t;
 
+// A small array's products are too short to fetch its data meanwhile, so that is asked for a group
+// ahead. More than this would stall the processor.
+constexpr size_t kFewRuns = 256;
+
 GroupSums match_group(const CarrierLink& link, const CarrierArray<const Sample>& data, size_t frame,
                       size_t group, Upcoming later) {
     thread_local AlignedVector<Lanes> scratch[4];
@@ -16,6 +20,9 @@ GroupSums match_group(const CarrierLink& link, const CarrierArray<const Sample>&
     link.load(frame, group, h);
     upper_gram(h, sums.gram, upcoming(data, frame, group));
     load_group(data, frame, group, y);
+    if (data.rows * data.columns <= kFewRuns && group + 1 < count_groups(link.n_carriers)) {
+        upcoming(data, frame, group + 1).fetch_all();
+    }
     multiply_adjoint(h, y, sums.matched, later);
     return sums;
 }

@@ -43,10 +43,7 @@ HWY_NOINLINE void Tile(Product& product, size_t row, size_t column, size_t lane)
     }
     for (size_t n = 0; n < a.rows; ++n, left += a.row_stride, right += b.row_stride) {
         if (later.count != 0) {
-            __builtin_prefetch(later.next, 0, 2);
-            __builtin_prefetch(later.next + kGroup / 2, 0, 2);
-            later.next += later.stride;
-            --later.count;
+            later.fetch_one();
         }
         Vector real[kRows];
         Vector imaginary[kRows];

@@ -21,9 +21,9 @@ using std::size_t;
 
 // Far longer than a frame, so that a running receiver keeps its helpers and their scratch memory.
 constexpr std::chrono::seconds kIdleLife{1};
-// Waking a thread takes longer than the gap between two kernels of a frame. So a thread that waits
+// Waking a thread takes longer than the gap between two loops of a kernel. So a thread that waits
 // stays awake for about that gap first. It does not yield, which could cost it a whole time slice.
-constexpr std::chrono::microseconds kAwake{60};
+constexpr std::chrono::microseconds kAwake{25};
 
 template <typename Condition>
 void wait_awake(Condition condition) {

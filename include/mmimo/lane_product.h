@@ -11,6 +11,19 @@ struct Upcoming {
     const Sample* next = nullptr;
     std::size_t stride = 0;
     std::size_t count = 0;
+
+    void fetch_one() {
+        __builtin_prefetch(next, 0, 2);
+        __builtin_prefetch(next + kGroup / 2, 0, 2);
+        next += stride;
+        --count;
+    }
+
+    void fetch_all() {
+        while (count != 0) {
+            fetch_one();
+        }
+    }
 };
 
 /// What load_group or store_group will touch.
