@@ -16,7 +16,6 @@ from mmimo.blocks.streams.reporting import report_findings
 from mmimo.blocks.streams.sample_writer import SampleWriter
 from mmimo.blocks.streams.sinr_writer import SinrWriter
 from mmimo.core.limits import MAX_FRAME_INDEX
-from mmimo.core.threads import using_workers
 from mmimo.hosts.combining import combine, is_usable
 from mmimo.hosts.inbox import Inbox
 from mmimo.hosts.records import Record, RecordFormat
@@ -67,6 +66,7 @@ class record_combiner(Block):
         self._readers: list[threading.Thread] = []
 
     def begin(self) -> None:
+        self.use_workers(self._workers)
         self._plans.begin()
         n_users, n_hosts = self._plans.plan.n_users, len(self._addresses)
         self._writer = SampleWriter(self.gateway, n_users)
@@ -149,8 +149,7 @@ class record_combiner(Block):
                 where = {"frame_index": self._expected, "count": frame - self._expected}
                 self.report("lost_frames", "warning", "no host delivered these frames", **where)
         self._expected = frame + 1
-        with using_workers(self._workers):
-            symbols, sinr, deficient = combine(usable, self._plans.plan, self._detector)
+        symbols, sinr, deficient = combine(usable, self._plans.plan, self._detector)
         report_findings(self, runs_of("rank_deficient", frame, deficient))
         self._writer.queue(symbols.reshape(*symbols.shape[:2], -1))
         self._sinr.queue(frame, sinr)

@@ -19,7 +19,7 @@ from mmimo.blocks.transmit.data_feed import DataFeed
 from mmimo.blocks.transmit.symbol_feed import UNSURE_GRACE_SECONDS, SymbolFeed, pause_grace
 from mmimo.core import checks
 from mmimo.core.limits import MAX_FRAME_INDEX
-from mmimo.core.threads import checked_workers, using_workers
+from mmimo.core.threads import checked_workers
 from mmimo.frame import FrameFormat
 from mmimo.link import Calibration
 from mmimo.link.detection import check_rank
@@ -137,6 +137,7 @@ class downlink_precoder(PairingBlock):
 
     def begin(self) -> None:
         super().begin()
+        self.use_workers(self._workers)
         self._n_read += self._n_streams
         self._writer.begin()
         self._plans.begin()
@@ -157,10 +158,6 @@ class downlink_precoder(PairingBlock):
         return self._plans.advance(first, count)
 
     def process(self, work: Work) -> None:
-        with using_workers(self._workers):
-            self._send(work)
-
-    def _send(self, work: Work) -> None:
         for feed in self.feeds:
             feed.open(work)
         wanted = 0 if self._out_of_data else self._writer.frames_wanted(work)
