@@ -39,7 +39,7 @@ double significant(double ratio, double variance) {
 /// The median of a chi-squared variable lies low. A NaN ranks last.
 double unbiased_for_median(double value, double variance) {
     const double raised = value / (1 - std::min(variance, 1.0) / 3);
-    return std::isnan(raised) ? kInfinity : raised;
+    return std::fmin(raised, kInfinity);
 }
 
 /// Fills `out`, a row of which has as many symbols as the comb reads.
