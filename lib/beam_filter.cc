@@ -138,10 +138,12 @@ public:
         frame_ = &frame;
         for (beam_ = begin; beam_ < end; beam_ += kLanes) {
             count_ = std::min(kLanes, end - beam_);
-            PredictCovariance();
-            FormInnovationCovariance();
-            Factor();
-            FindPrecisions();
+            // Where the channels show no structure across the array, all beams have the same S.
+            if (!PredictCovariance(beam_ > begin)) {
+                FormInnovationCovariance();
+                Factor();
+                FindPrecisions();
+            }
             for (size_t s = 0; s < f_.n_carriers; ++s) {
                 PredictMean(s);
                 FormResidual(s);
@@ -201,7 +203,9 @@ private:
         return static_cast<float>(hn::GetLane(hn::SumOfLanes(Tag(), own)));
     }
 
-    HWY_INLINE void PredictCovariance() {
+    /// Returns whether, `compared` with the beams before, every prior is the very same.
+    HWY_INLINE bool PredictCovariance(bool compared) {
+        bool same = compared;
         for (size_t k = 0; k < f_.n_users; ++k) {
             const double k1 = f_.reflections[2 * k];
             const double k2 = f_.reflections[2 * k + 1];
@@ -216,8 +220,13 @@ private:
             Put((own - step) * All(k1 * c1) + cross * All(c1 * c1 - k1 * k1), p + plane_);
             Put(own * All(c1 * c1) + step * All(k1 * k1) - mixed, p + 2 * plane_);
             const Real amplitude = Get(f_.amplitudes + At(k));
-            users_[k].prior = hn::MulAdd(amplitude * amplitude, level, Get(f_.white_power + At(k)));
+            const Real prior =
+                hn::MulAdd(amplitude * amplitude, level, Get(f_.white_power + At(k)));
+            same = same && hn::AllTrue(Tag(), hn::Eq(prior, users_[k].prior));
+            users_[k].prior = prior;
+            users_[k].energy = users_[k].innovation = All(0);
         }
+        return same;
     }
 
     /// S_ij = sum_k d_k x_ik conj(x_jk). The pilots' products are the same in every beam, so they
@@ -306,7 +315,6 @@ private:
                     User& user = users_[first + t];
                     user.precision = hn::Max(norms[t], All(kLeastExplained) / user.prior);
                     user.reciprocal = All(1) / user.precision;
-                    user.energy = user.innovation = All(0);
                 }
             }
         }
@@ -501,8 +509,8 @@ namespace {
 
 using std::size_t;
 
-// An item's complex multiply-adds, some 100 microseconds: less is not worth waking a worker for.
-constexpr size_t kItemCost = 1'000'000;
+// An item's complex multiply-adds, some 150 microseconds: less is not worth waking a worker for.
+constexpr size_t kItemCost = 1'500'000;
 
 /// Beams are independent of each other, so each thread takes some through all frames.
 template <typename T, typename Kernel>
@@ -510,8 +518,10 @@ void run(Kernel kernel, const BeamFilter<T>& filter, const std::vector<BeamFrame
     const size_t n_users = filter.n_users;
     const size_t n_groups = (filter.n_beams + kBeamGroup - 1) / kBeamGroup;
     const size_t beam_cost = filter.n_pilots * n_users * (filter.n_pilots + 2 * filter.n_carriers);
-    const size_t grain =
-        kBeamGroup * (1 + kItemCost / (1 + kBeamGroup * beam_cost * frames.size()));
+    // One item for each worker, so that beams that are alike find each other. No result depends on
+    // the cut.
+    const size_t least = 1 + kItemCost / (1 + kBeamGroup * beam_cost * frames.size());
+    const size_t grain = kBeamGroup * std::max(least, (n_groups + workers() - 1) / workers());
     const size_t sums_per_frame = n_groups * n_users * 2;
     std::vector<float> sums(frames.size() * sums_per_frame);
     parallel_ranges(filter.n_beams, grain, [&](size_t begin, size_t end) {

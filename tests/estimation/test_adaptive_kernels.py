@@ -72,12 +72,13 @@ def test_whittles_costs_and_the_sums_of_powers(rng):
     assert relative_error(native.sum_powers(energy, noise, power), wanted) < 1e-6
 
 
-def followed(rng, noise_var, n_beams, n_frames, workers=1):
+def followed(rng, noise_var, n_beams, n_frames, workers=1, n_alike=0):
     plan = mmimo.design_pilots(np.linspace(0.3, 1, 12), 8, noise_var, hopping=True)
     poles = np.outer(rng.uniform(0.05, 0.5, 12), [-0.5 + 1j, -0.5 - 1j])
     model = ChannelModel(
         rng.uniform(0.1, 2, (12, n_beams)), np.full(12, 0.9), poles, rng.random(12)
     )
+    model.power[:, :n_alike] = model.power[:, :1]
     filter_, Y = BeamFilter(plan, model, 2, None), gaussian(rng, n_frames, 2, n_beams, 8)
     out = mmimo.Estimate(np.empty((*Y.shape[:3], 12), "c8"), np.empty((n_frames, 2, 12), "f4"))
     with using_workers(workers):
@@ -107,6 +108,9 @@ def test_what_is_done_to_the_states_of_free_running_users(noise_var):
     assert relative_error(found.variance, w0**2 * p00 + 2 * w0 * w1 * p01 + w1**2 * p11) < 1e-5
 
 
-def test_the_filter_does_not_depend_on_the_workers():
-    alone, shared = (followed(np.random.default_rng(2), 0.1, 75, 60, n)[1] for n in (1, 3))
+@pytest.mark.parametrize("n_alike", [0, 50, 75])
+def test_the_filter_does_not_depend_on_the_workers_or_on_which_beams_share_work(n_alike):
+    alone, shared = (
+        followed(np.random.default_rng(2), 0.1, 75, 600, n, n_alike)[1] for n in (1, 5)
+    )
     assert all(map(np.array_equal, alone, shared))

@@ -76,8 +76,9 @@ def narrowband():
     frame = mmimo.FrameFormat(16, 16, guard=128)
     for noise_var in (1e-7, 0.02):  # in double and in single precision
         plan = mmimo.design_pilots(np.ones(32), 16, noise_var, hopping=True)
-        mmimo.make_estimator(plan, 256, "auto").estimate(4 * normal(2, 256, 16))
+        mmimo.make_estimator(plan, 512, "auto").estimate(4 * normal(2, 512, 16))
     Receiver(plan, frame, M).receive(0, *heard(plan, frame, normal(M, 32), 0, 48))
+    mmimo.make_estimator(plan, 256).estimate(normal(3 * plan.period + 16, 256, 16))
 
 
 def packets():

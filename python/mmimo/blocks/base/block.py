@@ -295,17 +295,24 @@ class Block(gr.basic_block):
         return self._work(available, space, input_items, output_items)
 
     def _work(self, available: list[int], space: int, inputs: list[Any], outputs: list[Any]) -> int:
+        work = None
         try:
             self._retries.reset()
             if not self._done:
                 wirings = self.input_wiring, self.output_wiring
-                self.process(work_on_ports(*wirings, available, space, inputs, outputs))
+                work = work_on_ports(*wirings, available, space, inputs, outputs)
+                self.process(work)
                 if self._lanes is not None:
                     self._lanes.end_call()
         except Exception as error:
             self.fail(error)
         self.stalled = False
         self._last_work = time.monotonic()
+        if work is not None and work.produced:
+            if not self._done:
+                return work.produced
+            for port in range(len(work.outputs)):
+                self.gateway.produce(port, work.produced)
         return WORK_DONE if self._done else WORK_CALLED_PRODUCE
 
 

@@ -77,9 +77,10 @@ class Work:
     """The buffers of one work call. They are valid only until it returns.
 
     ``inputs`` and ``outputs`` hold one raw buffer for each connected port, for the kernel.
+    Setting ``produced`` does for all outputs at once what ``produce`` does for one, at the end.
     """
 
-    __slots__ = ("_in_ports", "_out_ports", "available", "inputs", "outputs", "space")
+    __slots__ = ("_in_ports", "_out_ports", "available", "inputs", "outputs", "produced", "space")
 
     def __init__(
         self,
@@ -94,6 +95,7 @@ class Work:
         self.space = space
         self.inputs = inputs
         self.outputs = outputs
+        self.produced = 0
 
     def input(self, index: int) -> np.ndarray:
         """(available, *shape)."""

@@ -52,12 +52,15 @@ class SampleWriter:
             streams[0], self._sent = streams[0][:, self._sent :], 0
             self._queue = deque([np.concatenate(streams, axis=1)[None]])
         count = min(self.pending, work.space)
-        buffers = [work.outputs[port] for port in self._ports]
+        buffers = work.outputs[self._ports.start : self._ports.stop]
         native.scatter(self._queue[0], self._sent, count, buffers, self._integers)
         self._sent += count
         self.pending -= count
         if not self.pending:
             self._queue.clear()
             self._sent = 0
-        for port in self._ports:
-            self._gateway.produce(port, count)
+        if self._n_ports == len(work.outputs):
+            work.produced = count
+        else:
+            for port in self._ports:
+                self._gateway.produce(port, count)

@@ -115,8 +115,7 @@ class BeamFilter(ChannelFilter):
             user_nis=np.empty((count, n_users), np.float32),
             user_error=np.empty((count, n_users), np.float32),
         )
-        hops = self.plan.rotations_from(first, count).astype(filter_.pilots.dtype)
-        self.frame_loop()(filter_, cells, hops, out)
+        self.frame_loop()(filter_, cells, self._hops(first, count, filter_.pilots.dtype), out)
         latest = channel[-1].view(np.float32) * self._inverse_root_gains
         self.latest = Forecast(latest.view(np.complex64), out.error_var[-1])
         frames = np.array(range(first, first + count), np.uint64)
@@ -124,6 +123,12 @@ class BeamFilter(ChannelFilter):
             frames, out.observations, out.energy, out.noise_var, out.nis, out.user_nis
         )
         return seen, out
+
+    def _hops(self, first: int, count: int, dtype: np.dtype) -> np.ndarray:
+        phase, period = first % self.plan.period, self.plan.rotations
+        if phase + count <= len(period):
+            return period[phase : phase + count].astype(dtype)
+        return self.plan.rotations_from(first, count).astype(dtype)
 
     def frame_loop(self) -> Callable[..., None]:
         """The loop over frames. The benchmark puts NumPy in its place."""
