@@ -73,7 +73,7 @@ def crowded():
 
 
 def narrowband():
-    frame = mmimo.FrameFormat(16, 16, guard=128)
+    frame = mmimo.FrameFormat(16, 128, guard=128)
     for noise_var in (1e-7, 0.02):  # in double and in single precision
         plan = mmimo.design_pilots(np.ones(32), 16, noise_var, hopping=True)
         mmimo.make_estimator(plan, 512, "auto").estimate(4 * normal(2, 512, 16))
@@ -95,6 +95,7 @@ def transforms():
         rows = normal(200, 512).astype(dtype)
         native.fft(rows, rows)
     values = normal(64, 64, 32).copy()
+    native.multiply(values, values[:1, :32], np.empty_like(values))
     native.array_dft(values, 8, 8, False, np.empty_like(values))
     ports, sizes = list(normal(M, 5000).copy()), np.full(M, 5000)
     native.gather(ports, sizes, 0 * sizes, np.arange(4), np.empty((4, M, 4096), np.complex64))

@@ -20,6 +20,8 @@ REPLACED = {
 # GNU Radio's Thrift as the process exits, and glibc under a lock that the sanitizer cannot see.
 FOREIGN_RACES = "race:libthrift\nrace:_dl_deallocate_tls\n"
 LOOP_BODY = r"_Function_handler<void \(unsigned long(?:, unsigned long)?\), (.*)>::_M_invoke"
+# These make a function of a body's type, which another loop calls.
+NO_LOOPS = "mmimo::parallel_ranges(", "::detect_and_measure_flat("
 
 
 def shell(*words, **options):
@@ -70,6 +72,7 @@ def test_every_parallel_loop_is_reached_and_none_races(tmp_path):
     types = set(shell(*python, ROOT / "tests/kernel/parallel_work.py").replace("*", "").split())
     reached = set(shell("c++filt", "-t", *types).splitlines())
     bodies = {body.strip() for body in re.findall(LOOP_BODY, shell("nm", "-C", kernel))}
-    bodies = {body for body in bodies if re.match("mmimo::(?!parallel_ranges)", body)}
+    bodies = {body for body in bodies if body.startswith("mmimo::")}
+    bodies = {body for body in bodies if not any(name in body for name in NO_LOOPS)}
     assert len(bodies) > 30
     assert not bodies - reached, "parallel_work.py must reach:\n" + "\n".join(bodies - reached)
