@@ -60,7 +60,7 @@ void CorrelateSeries(const TaperedSeries& series, size_t n_lags, std::complex<do
             const size_t count = std::min(kPieceBeams, series.n_beams - first);
             std::fill(memory.begin(), memory.end(), 0.0F);
             for (size_t f = 0; f < series.n_frames; ++f) {
-                const Sample* values = series.values + (f * series.n_carriers + s) * series.stride;
+                const Sample* values = series.frames[f] + series.offset + s * series.stride;
                 const size_t at = series.positions[f] * count;
                 for (size_t m = 0; m < count; ++m) {
                     const float scale = series.taper[f] * series.weights[first + m];
@@ -113,18 +113,24 @@ void whittle_costs(const float* spectrum, const float* weights, MatrixView<const
     HWY_DYNAMIC_DISPATCH(WhittleCosts)(spectrum, weights, shapes, share, costs);
 }
 
-void sum_powers(MatrixView<const float> energy, const float* noise, const float* power,
-                float* __restrict sums) {
-    const std::size_t size = energy.columns;
-    std::fill_n(sums, 3 * size, 0.0F);
-    for (std::size_t f = 0; f < energy.rows; ++f, noise += size) {
+void mean_over_frames(const std::vector<const float*>& frames, std::size_t size, float* mean) {
+    std::fill_n(mean, size, 0.0F);
+    const float weight = 1 / static_cast<float>(frames.size());
+    for (const float* frame : frames) {
         for (std::size_t i = 0; i < size; ++i) {
-            const float total = power[i] + noise[i];
-            const float weight = 1 / (total * total);
-            sums[i] += weight;
-            sums[size + i] += weight * (energy.row(f)[i] - noise[i]);
-            sums[2 * size + i] += weight * noise[i];
+            mean[i] += weight * frame[i];
         }
+    }
+}
+
+void add_powers(const float* energy, const float* noise, const float* scale, const float* power,
+                std::size_t size, float* __restrict sums) {
+    for (std::size_t i = 0; i < size; ++i) {
+        const float scaled = noise[i] * scale[i];
+        const float weight = 1 / ((power[i] + scaled) * (power[i] + scaled));
+        sums[i] += weight;
+        sums[size + i] += weight * (energy[i] - scaled);
+        sums[2 * size + i] += weight * scaled;
     }
 }
 

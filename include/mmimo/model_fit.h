@@ -3,6 +3,7 @@
 #include <complex>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "mmimo/matrix_view.h"
 
@@ -12,11 +13,12 @@ namespace mmimo {
 
 /// One user's observations in a window of frames, of which some may be missing.
 struct TaperedSeries {
-    const Sample* values;           ///< of the first frame, subcarrier and beam
+    const Sample* const* frames;    ///< (F), all users' values
+    std::size_t offset;             ///< in a frame, of this user's first subcarrier and beam
     std::size_t n_frames;           ///< F
     std::size_t n_carriers;         ///< S
     std::size_t n_beams;            ///< M
-    std::size_t stride;             ///< from a subcarrier to the next, and so on to the next frame
+    std::size_t stride;             ///< from a subcarrier to the next
     const std::int64_t* positions;  ///< (F), in the window
     const float* taper;             ///< (F)
     const float* weights;           ///< (M)
@@ -31,9 +33,12 @@ void correlate_series(const TaperedSeries& series, std::size_t n_lags, std::comp
 void whittle_costs(const float* spectrum, const float* weights, MatrixView<const float> shapes,
                    float share, double* costs);
 
-/// With w = 1 / (power + noise)^2, the sums over the frames of w, w (energy - noise) and w noise.
-/// `energy` and `noise` have a row for each frame, `power` is one such row, and `sums` three.
-void sum_powers(MatrixView<const float> energy, const float* noise, const float* power,
-                float* sums);
+/// The mean of `frames`, which each have `size` values.
+void mean_over_frames(const std::vector<const float*>& frames, std::size_t size, float* mean);
+
+/// With n = noise scale and w = 1 / (power + n)^2, adds w, w (energy - n) and w n to the three rows
+/// of `sums`. All the others are one frame's, and as long as such a row.
+void add_powers(const float* energy, const float* noise, const float* scale, const float* power,
+                std::size_t size, float* sums);
 
 }  // namespace mmimo

@@ -55,7 +55,7 @@ def test_lags_of_a_series_with_gaps(rng, n_beams):
     series = np.zeros((26, *values.shape[1:]), complex)
     series[positions] = values * weights * taper[:, None, None, None]
     wanted = [(series[lag : lag + 13] * series[:13].conj()).sum((0, 1, 3)) for lag in range(13)]
-    found = native.correlate_series(values, positions, taper, weights, 13)
+    found = native.correlate_series([values[:1], values[1:]], positions, taper, weights, 13)
     assert relative_error(found, np.transpose(wanted)) < 1e-5
 
 
@@ -68,8 +68,11 @@ def test_whittles_costs_and_the_sums_of_powers(rng):
     assert relative_error(found, wanted.reshape(3, -1)) < 1e-6
 
     (energy, noise), power = rng.random((2, 4, 3, 7), "f4"), rng.random((3, 7), "f4")
+    pieces, scale = (np.split(energy, [1]), np.split(noise, [3])), rng.random((3, 7), "f4")
+    assert relative_error(native.mean_of_pieces(pieces[1]), noise.mean(axis=0)) < 1e-6
+    noise = noise * scale
     wanted = (np.array([noise**0, energy - noise, noise]) / (power + noise) ** 2).sum(axis=1)
-    assert relative_error(native.sum_powers(energy, noise, power), wanted) < 1e-6
+    assert relative_error(native.sum_powers(*pieces, scale, power), wanted) < 1e-6
 
 
 def followed(rng, noise_var, n_beams, n_frames, workers=1, n_alike=0):

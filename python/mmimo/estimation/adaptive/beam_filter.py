@@ -81,8 +81,9 @@ class BeamFilter(ChannelFilter):
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
         # An odd number of groups, or all users' rows would compete for the same cache sets.
-        padded = (-(-self._n_beams // BEAM_GROUP) | 1) * BEAM_GROUP
-        return np.pad(values, ((0, 0), (0, padded - self._n_beams)), constant_values=1)
+        padded = np.ones((len(values), (-(-self._n_beams // BEAM_GROUP) | 1) * BEAM_GROUP))
+        padded[:, : self._n_beams] = values
+        return padded
 
     def to_beams(self, values: np.ndarray) -> np.ndarray:
         return values if self.shape is None else to_beams(values, self.shape)

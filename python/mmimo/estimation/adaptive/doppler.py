@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from mmimo.core.kernel import native
-from mmimo.estimation.adaptive.filter import Observations
+from mmimo.estimation.adaptive.filter import Observations, joined
 from mmimo.estimation.adaptive.model import MIN_SHARE, NO_MEMORY, ChannelModel, correlation
 from mmimo.estimation.adaptive.noise import Periodogram
 
@@ -52,15 +52,14 @@ def _rotation(lags: np.ndarray, share: np.ndarray) -> np.ndarray:
     return np.angle(weights @ np.exp(1j * frequencies))
 
 
-def _latest(pieces: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """Joins the frames' indices and values that fall into the last window."""
-    frames = np.concatenate([frames for frames, _ in pieces])
+def _latest(frames: np.ndarray, pieces: list[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Of the frames' indices and the pieces of their values, what falls into the last window."""
     start, kept = int(np.argmax(frames[-1] - frames < WINDOW)), []
     frames = frames[start:]
-    for _, values in pieces:
+    for values in pieces:
         kept += [values[max(start, 0) :]] if start < len(values) else []
         start -= len(values)
-    return frames, np.concatenate(kept)
+    return frames, kept
 
 
 class DopplerLearner:
@@ -73,8 +72,8 @@ class DopplerLearner:
     """
 
     def __init__(self, n_users: int) -> None:
-        # The latest frames' indices and observed values.
-        self.window: tuple[np.ndarray, np.ndarray] | None = None
+        # The latest frames' indices, and their observed values in pieces.
+        self.window: tuple[np.ndarray, list[np.ndarray]] | None = None
         self._lags = np.zeros((n_users, WINDOW), complex)
         self._taper_lags = np.zeros(WINDOW)
         # Sums over frames and beams: of the weights; of the weighted channel power, as the model
@@ -95,8 +94,9 @@ class DopplerLearner:
     ) -> Periodogram:
         """Takes new frames, whose values should have this ``power`` and ``noise``, (K, M)."""
         n_new = min(sum(len(piece.frames) for piece in seen), WINDOW)
-        pieces = [self.window] if self.window else []
-        self.window = frames, values = _latest(pieces + [(p.frames, p.values) for p in seen])
+        frames, values = self.window or (seen[0].frames[:0], [])
+        frames = joined([frames, *(piece.frames for piece in seen)])
+        self.window = frames, values = _latest(frames, values + [piece.values for piece in seen])
         positions = (frames - frames[0]).astype(int)
         length = int(positions[-1]) + 1
         taper = np.sin(np.pi * (positions + 1) / (length + 1)) ** (length / WINDOW * TAPER_EXPONENT)
@@ -104,7 +104,7 @@ class DopplerLearner:
 
         total = power + noise
         share = power / total if separable else np.ones_like(power)
-        scales = np.sqrt(share / total / values.shape[1]).astype(np.float32)
+        scales = np.sqrt(share / total / values[0].shape[1]).astype(np.float32)
         lags = native.correlate_series(values, positions, taper.astype(np.float32), scales, WINDOW)
         with_gaps = np.bincount(positions, taper, WINDOW)
 

@@ -47,6 +47,14 @@ class Observations(NamedTuple):
     user_nis: np.ndarray
 
 
+def joined(pieces: list[np.ndarray]) -> np.ndarray:
+    """Along the first axis, and read-only. ``np.concatenate`` would hand the interpreter lock to
+    the stream's thread and back for each piece, which slows both down.
+    """
+    values = np.frombuffer(b"".join(piece.tobytes() for piece in pieces), pieces[0].dtype)
+    return values.reshape(-1, *pieces[0].shape[1:])
+
+
 class Forecast(NamedTuple):
     """Channels over the roots of their gains, (S, C, K), and their error variance, (K, C)."""
 

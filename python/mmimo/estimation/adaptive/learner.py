@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.doppler import DopplerLearner
-from mmimo.estimation.adaptive.filter import ChannelFilter, Observations
+from mmimo.estimation.adaptive.filter import ChannelFilter, Observations, joined
 from mmimo.estimation.adaptive.model import ChannelModel, correlation
 from mmimo.estimation.adaptive.noise import NoiseFinding, find_noise
 from mmimo.estimation.adaptive.powers import PowerLearner
@@ -78,13 +79,12 @@ class Learner:
             age: the number of frames since learning began, which sets how much is kept.
             separable: whether successive frames can tell all users apart.
         """
-        statistics = ((p.energy, p.noise_var, p.nis, p.user_nis) for p in pieces)
-        energy, noise_var, cell_nis, user_nis = map(np.concatenate, zip(*statistics, strict=True))
-        nis, expected = cell_nis.mean(axis=0), noise_var.mean(axis=0)
+        cell_nis = joined([piece.nis for piece in pieces])
+        user_nis = joined([piece.user_nis for piece in pieces])
+        nis, expected = cell_nis.mean(axis=0), native.mean_of_pieces([p.noise_var for p in pieces])
         scale = np.maximum(nis, np.clip(nis / MIN_CAUTIOUS_NIS, 1e-3, 1))
-        noise_var *= scale
         power = model.power.astype(np.float32)
-        self._powers.add(energy, noise_var, power, age)
+        self._powers.add(pieces, scale, power, age)
         observed = self._observed(power), self._observed(expected * scale)
         periodogram = self._doppler.add(pieces, *observed, age, separable)
         fitted = self._doppler.fit(model)

@@ -5,6 +5,7 @@ import scipy.fft
 import scipy.ndimage
 
 from mmimo.core.kernel import native
+from mmimo.estimation.adaptive.filter import Observations
 
 # The average's time constant in frames is half the age, and this at most.
 MAX_TIME_CONSTANT = 1000
@@ -49,12 +50,14 @@ class PowerLearner:
     def forget(self, users: np.ndarray) -> None:
         self._sums[:, users.repeat(self._n_vectors)] = self.frames[users] = 0
 
-    def add(self, energy: np.ndarray, noise: np.ndarray, power: np.ndarray, age: int) -> None:
-        """Takes the observations' two, (F, K, C), and the ``power`` of their model, (K, C)."""
-        keep = np.exp(-len(energy) / min(MAX_TIME_CONSTANT, age / 2))
+    def add(self, seen: list[Observations], scale: np.ndarray, power: np.ndarray, age: int) -> None:
+        """``scale`` is a factor on each cell's noise, (C,). ``power`` is their model's, (K, C)."""
+        energy, noise = [piece.energy for piece in seen], [piece.noise_var for piece in seen]
+        count, scale = sum(map(len, energy)), np.tile(scale, (len(power), 1))
+        keep = np.exp(-count / min(MAX_TIME_CONSTANT, age / 2))
         self._sums *= keep
-        self._sums += native.sum_powers(energy, noise, power).reshape(self._sums.shape)
-        self.frames = keep * self.frames + len(energy)
+        self._sums += native.sum_powers(energy, noise, scale, power).reshape(self._sums.shape)
+        self.frames = keep * self.frames + count
 
     def fit(self, power: np.ndarray, fading_variance: np.ndarray, separable: bool) -> np.ndarray:
         """The new power, (K, C). A row's mean is shrunk towards the prior by the James-Stein rule.
