@@ -11,13 +11,15 @@ from typing import Any
 import numpy as np
 import pmt
 
-from mmimo.blocks.base.buffers import FRAME_BUFFER_BYTES, Port, Work
-from mmimo.blocks.base.wires import OneWire
+from mmimo.blocks.base.block import Block
+from mmimo.blocks.base.buffers import FRAME_BUFFER_BYTES, Port, Work, samples_per_buffer
+from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.receive.framing import Framing
 from mmimo.blocks.receive.receiver_block import estimate_ports, receive_into
 from mmimo.blocks.receive.sample_receiver import SampleReceiver
-from mmimo.blocks.receive.symbol_sender import SymbolSender
-from mmimo.blocks.streams.frames import RETUNE, FrameTagger
+from mmimo.blocks.streams.frames import FRAME_INDEX, RETUNE, FrameReader, FrameTagger
+from mmimo.blocks.streams.sample_writer import SampleWriter
+from mmimo.blocks.streams.sinr_writer import SinrWriter
 from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import Received
@@ -94,11 +96,45 @@ class sample_receiver(SampleReceiver):
         self._tags = []
 
 
-class symbol_streamer(SymbolSender):
-    def __init__(self, frame: FrameFormat, n_users: int, one_wire: OneWire) -> None:
-        super().__init__(symbol_ports(frame, n_users), frame, n_users, one_wire)
-        self._shapes = (n_users, frame.n_uplink, frame.n_carriers), (n_users, frame.n_carriers)
+class symbol_streamer(Block):
+    """The outputs of a ``SymbolSender``. Both inputs have the same frames, and need no pairing."""
 
-    def detect_frames(self, first: int, inputs: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        symbols, sinr = map(unpadded, inputs, self._shapes)
-        return symbols, sinr
+    def __init__(self, frame: FrameFormat, n_users: int, one_wire: OneWire) -> None:
+        outputs = [*user_ports(n_users, one_wire), *[Port((n_users,), np.float32)] * 2]
+        super().__init__(symbol_ports(frame, n_users), outputs, min_outputs=n_users)
+        self._n_users, self._n_carriers = n_users, frame.n_carriers
+        self._length = frame.n_uplink * frame.n_carriers
+        self.reserve_output(samples_per_buffer(n_users))
+
+    def begin(self) -> None:
+        n_outputs = self.connected_outputs()
+        self._reader = FrameReader(self.gateway, 0)
+        self._writer = SampleWriter(self.gateway, self._n_users)
+        self._sinr = SinrWriter(self.gateway, self._n_users, n_outputs)
+        self._wants_sinr = n_outputs > self._n_users
+        self._expected: int | None = None
+
+    def needs(self, n_inputs: int) -> list[int]:
+        return [0, 0] if self._writer.pending else [1, 1]
+
+    def process(self, work: Work) -> None:
+        writer, done = self._writer, 0
+        wanted = min(writer.frames_wanted(work, self._length), *work.available)
+        self._reader.open(work)
+        while done < wanted:
+            run = self._reader.take(wanted - done)
+            count = len(run.items)
+            if run.first != self._expected:
+                writer.tag(FRAME_INDEX, pmt.from_uint64(run.first))
+            writer.queue(unpadded(run.items, (self._n_users, self._length)))
+            if self._wants_sinr:
+                sinr = work.input(1)[done : done + count]
+                self._sinr.queue(run.first, unpadded(sinr, (self._n_users, self._n_carriers)))
+            self._expected, done = run.first + count, done + count
+        writer.flush(work)
+        if done and writer.pending:
+            writer.detach()
+        if self._wants_sinr:
+            self._sinr.flush(work)
+        self._reader.close()
+        self.gateway.consume(1, done)
