@@ -73,20 +73,20 @@ void CorrelateSeries(const TaperedSeries& series, size_t n_lags, std::complex<do
     }
 }
 
-void WhittleCosts(const float* spectrum, const float* weights, MatrixView<const float> shapes,
-                  float share, double* costs) {
-    const hn::ScalableTag<float> d;
-    for (size_t first = 0; first < shapes.columns; first += kWidth) {
-        const size_t count = std::min(kWidth, shapes.columns - first);
-        float lanes[kWidth] = {};
-        Real<float> cost = all(0.0F);
+void WhittleCosts(const double* spectrum, const double* weights, MatrixView<const double> shapes,
+                  double share, double* costs) {
+    const hn::ScalableTag<double> d;
+    for (size_t first = 0; first < shapes.columns; first += kLanes<double>) {
+        const size_t count = std::min(kLanes<double>, shapes.columns - first);
+        double lanes[kLanes<double>] = {};
+        Real<double> cost = all(0.0);
         for (size_t b = 0; b < shapes.rows; ++b) {
-            const float* shape = shapes.row(b) + first;
-            if (count < kWidth) {
+            const double* shape = shapes.row(b) + first;
+            if (count < kLanes<double>) {
                 shape = std::copy_n(shape, count, lanes) - count;
             }
-            const Real<float> expected = all(1.0F) + all(share) * load(shape);
-            const Real<float> term = hn::Log(d, expected) + all(spectrum[b]) / expected;
+            const Real<double> expected = all(1.0) + all(share) * load(shape);
+            const Real<double> term = hn::Log(d, expected) + all(spectrum[b]) / expected;
             cost = hn::MulAdd(all(weights[b]), term, cost);
         }
         store(cost, lanes);
@@ -108,8 +108,8 @@ void correlate_series(const TaperedSeries& series, std::size_t n_lags, std::comp
     HWY_DYNAMIC_DISPATCH(CorrelateSeries)(series, n_lags, lags);
 }
 
-void whittle_costs(const float* spectrum, const float* weights, MatrixView<const float> shapes,
-                   float share, double* costs) {
+void whittle_costs(const double* spectrum, const double* weights, MatrixView<const double> shapes,
+                   double share, double* costs) {
     HWY_DYNAMIC_DISPATCH(WhittleCosts)(spectrum, weights, shapes, share, costs);
 }
 

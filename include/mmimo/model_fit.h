@@ -29,9 +29,10 @@ struct TaperedSeries {
 void correlate_series(const TaperedSeries& series, std::size_t n_lags, std::complex<double>* lags);
 
 /// Whittle's cost of C candidates: costs[c] = sum_b weights[b] (log e + spectrum[b] / e), where
-/// e = 1 + share shapes[b, c] must be positive.
-void whittle_costs(const float* spectrum, const float* weights, MatrixView<const float> shapes,
-                   float share, double* costs);
+/// e = 1 + share shapes[b, c] must be positive. Neighbouring candidates differ so little that in
+/// single precision, rounding would now and then choose between them.
+void whittle_costs(const double* spectrum, const double* weights, MatrixView<const double> shapes,
+                   double share, double* costs);
 
 /// The mean of `frames`, which each have `size` values.
 void mean_over_frames(const std::vector<const float*>& frames, std::size_t size, float* mean);

@@ -64,8 +64,8 @@ Array<std::complex<double>> correlate_users(const py::list& pieces,
     return result;
 }
 
-Array<double> candidate_costs(const Array<float>& spectra, const Array<float>& weights,
-                              const Array<float>& shapes, const Array<float>& shares) {
+Array<double> candidate_costs(const Array<double>& spectra, const Array<double>& weights,
+                              const Array<double>& shapes, const Array<double>& shares) {
     require_shape(spectra, {kAny, weights.size()}, "spectra");
     require_shape(shapes, {weights.size(), kAny}, "shapes");
     require_shape(shares, {spectra.shape(0), kAny}, "shares");

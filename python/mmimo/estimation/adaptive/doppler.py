@@ -131,13 +131,13 @@ class DopplerLearner:
         share = np.minimum(np.maximum(share, self._coherent_share(centred)), 1 - 1e-5)
         # The candidates are even, so the two halves of the spectrum can be added.
         half = WINDOW // 2 + 1
-        observed = np.maximum(_spectrum(centred.real)[:, :half], 0).astype(np.float32)
-        bins = np.r_[1, np.full(half - 2, 2), 1].astype(np.float32) / np.float32(WINDOW)
+        observed = np.maximum(_spectrum(centred.real)[:, :half], 0)
+        bins = np.r_[1, np.full(half - 2, 2), 1] / WINDOW
         log_poles, correlations = _candidates()
         shapes = _spectrum(correlations * (self._taper_lags / self._taper_lags[0]))[:, :half]
-        shapes = (np.maximum(shapes, 0) - 1).astype(np.float32)
+        shapes = np.maximum(shapes, 0) - 1
 
-        tried = np.outer(share.astype(np.float32), CORRELATED_SHARES)
+        tried = np.outer(share, CORRELATED_SHARES)
         costs = native.whittle_costs(observed, bins, shapes.T, tried)
         log_frequency = np.tile(np.log(abs(log_poles).prod(axis=1)) / 2, len(CORRELATED_SHARES))
         best = (costs * self._samples[:, None] - PRIOR_EXPONENT * log_frequency).argmin(axis=1)
