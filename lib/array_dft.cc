@@ -1,9 +1,9 @@
 #include "mmimo/array_dft.h"
 
+#include <algorithm>
 #include <cmath>
 
 #include "mmimo/aligned.h"
-#include "mmimo/transpose.h"
 #include "mmimo/workers.h"
 
 namespace mmimo {
@@ -11,39 +11,35 @@ namespace {
 
 using std::size_t;
 
-/// Transforms each column of a matrix of fft.size() rows, and multiplies it by `scale`.
-void transform_columns(const Fft<float>& fft, float scale, const Sample* in, size_t width,
-                       Sample* out) {
-    const size_t size = fft.size();
-    const size_t stride = size + size % 2;  // which keeps every row aligned for FFTW
-    thread_local AlignedVector<Sample> memory;
-    Sample* rows = room_for(2 * width * stride, memory);
-    Sample* spectra = rows + width * stride;
-    transpose(in, width, size, width, rows, stride);
-    for (size_t row = 0; row < width; ++row) {
-        fft(rows + row * stride, spectra + row * stride);
-    }
-    auto* parts = reinterpret_cast<float*>(spectra);
-    for (size_t i = 0; i < 2 * width * stride; ++i) {
-        parts[i] *= scale;
-    }
-    transpose(spectra, stride, width, size, out, width);
-}
+// So many values of each antenna are transformed together. With 128 antennas they fill the first
+// cache.
+constexpr size_t kPieceWidth = 32;
 
 }  // namespace
 
 void array_dft(ArrayShape shape, FftDirection direction, const Sample* in, size_t count,
                size_t width, Sample* out) {
-    const Fft<float> across(shape.columns, direction);
-    const Fft<float> along(shape.rows, direction);
-    const size_t column = shape.rows * width;
-    const size_t size = shape.columns * column;
-    const float scale = 1 / std::sqrt(static_cast<float>(shape.columns * shape.rows));
-    parallel_ranges(count, 4 * items_for(kFftCost * size), [&](size_t begin, size_t end) {
-        for (size_t at = begin * size; at < end * size; at += size) {
-            transform_columns(across, scale, in + at, column, out + at);
-            for (size_t c = 0; shape.rows > 1 && c < shape.columns; ++c) {
-                transform_columns(along, 1, out + at + c * column, width, out + at + c * column);
+    const size_t n_antennas = shape.columns * shape.rows;
+    const size_t n_pieces = (width + kPieceWidth - 1) / kPieceWidth;
+    const float scale = 1 / std::sqrt(static_cast<float>(n_antennas));
+    const size_t grain = items_for(kFftCost * n_antennas * std::min(width, kPieceWidth));
+    parallel_ranges(count * n_pieces, grain, [&](size_t item, size_t end) {
+        thread_local AlignedVector<Sample> memory;
+        Sample* piece = room_for(n_antennas * kPieceWidth, memory);
+        for (; item < end; ++item) {
+            const size_t first = item % n_pieces * kPieceWidth;
+            const size_t some = std::min(kPieceWidth, width - first);
+            const size_t start = item / n_pieces * n_antennas * width + first;
+            const size_t n_runs = n_pieces == 1 ? 1 : n_antennas;
+            const size_t run = n_antennas * some / n_runs;
+            for (size_t r = 0; r < n_runs; ++r) {
+                const auto* from = reinterpret_cast<const float*>(in + start + r * width);
+                std::transform(from, from + 2 * run, reinterpret_cast<float*>(piece + r * run),
+                               [=](float part) { return scale * part; });
+            }
+            PlanarFft(shape.columns, shape.rows, some, direction)(piece);
+            for (size_t r = 0; r < n_runs; ++r) {
+                std::copy_n(piece + r * run, run, out + start + r * width);
             }
         }
     });

@@ -4,9 +4,11 @@
 #include <pthread.h>
 
 #include <algorithm>
+#include <array>
 #include <climits>
 #include <map>
 #include <mutex>
+#include <numeric>
 #include <stdexcept>
 #include <utility>
 
@@ -59,27 +61,30 @@ bool is_aligned(const std::complex<T>* values) {
     return Fftw<T>::misalignment(*as_fftw(values)) == 0;
 }
 
-template <typename T>
-void* cached_plan(std::size_t size, FftDirection direction) {
-    if (size == 0 || size > INT_MAX) {
-        throw std::invalid_argument("an FFT must have 1 to 2^31 - 1 points");
-    }
+using Sizes = std::array<std::size_t, 3>;
+
+/// `make` is given FFTW's sign, and is called once in a process for these sizes and direction.
+template <typename Make>
+void* cached_plan(Sizes sizes, FftDirection direction, Make make) {
+    using Plans = std::map<std::pair<Sizes, FftDirection>, void*>;
     // Workers make handles all the time, and must not queue for them.
-    thread_local std::map<std::pair<std::size_t, FftDirection>, void*> own_plans;
-    void*& own = own_plans[{size, direction}];
+    thread_local Plans own_plans;
+    void*& own = own_plans[{sizes, direction}];
     if (own != nullptr) {
         return own;
     }
+    const double points = std::accumulate(
+        sizes.begin(), sizes.end(), 1.0,
+        [](double product, std::size_t size) { return product * static_cast<double>(size); });
+    if (points == 0 || points > INT_MAX) {
+        throw std::invalid_argument("an FFT must have 1 to 2^31 - 1 points");
+    }
     const std::lock_guard lock(planner);
     // Never freed: other threads may still transform while the process exits.
-    static auto& plans = *new std::map<std::pair<std::size_t, FftDirection>, void*>;
-    void*& plan = plans[{size, direction}];
+    static auto& plans = *new Plans;
+    void*& plan = plans[{sizes, direction}];
     if (plan == nullptr) {
-        const AlignedVector<std::complex<T>> in(size);
-        const AlignedVector<std::complex<T>> out(size);
-        const int sign = direction == FftDirection::kForward ? FFTW_FORWARD : FFTW_BACKWARD;
-        plan = Fftw<T>::plan(static_cast<int>(size), as_fftw(in.data()), as_fftw(out.data()), sign,
-                             FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
+        plan = make(direction == FftDirection::kForward ? FFTW_FORWARD : FFTW_BACKWARD);
     }
     return own = plan;
 }
@@ -88,7 +93,12 @@ void* cached_plan(std::size_t size, FftDirection direction) {
 
 template <typename T>
 Fft<T>::Fft(std::size_t size, FftDirection direction)
-    : size_(size), plan_(cached_plan<T>(size, direction)) {}
+    : size_(size), plan_(cached_plan({size, 1, 1}, direction, [&](int sign) {
+          const AlignedVector<std::complex<T>> in(size);
+          const AlignedVector<std::complex<T>> out(size);
+          return Fftw<T>::plan(static_cast<int>(size), as_fftw(in.data()), as_fftw(out.data()),
+                               sign, FFTW_ESTIMATE | FFTW_PRESERVE_INPUT);
+      })) {}
 
 template <typename T>
 void Fft<T>::operator()(const std::complex<T>* in, std::complex<T>* out) const {
@@ -103,6 +113,24 @@ void Fft<T>::operator()(const std::complex<T>* in, std::complex<T>* out) const {
     if (target != out) {
         std::copy_n(target, size_, out);
     }
+}
+
+PlanarFft::PlanarFft(std::size_t first, std::size_t second, std::size_t width,
+                     FftDirection direction)
+    : plan_(cached_plan({first, second, width}, direction, [&](int sign) {
+          const AlignedVector<std::complex<float>> values(first * second * width);
+          const auto axis = [](std::size_t length, std::size_t stride) {
+              return fftwf_iodim{static_cast<int>(length), static_cast<int>(stride),
+                                 static_cast<int>(stride)};
+          };
+          const fftwf_iodim axes[] = {axis(first, second * width), axis(second, width)};
+          const fftwf_iodim repeats = axis(width, 1);
+          auto* data = as_fftw(values.data());
+          return fftwf_plan_guru_dft(2, axes, 1, &repeats, data, data, sign, FFTW_ESTIMATE);
+      })) {}
+
+void PlanarFft::operator()(std::complex<float>* values) const {
+    fftwf_execute_dft(static_cast<fftwf_plan>(plan_), as_fftw(values), as_fftw(values));
 }
 
 template class Fft<float>;

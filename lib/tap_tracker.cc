@@ -126,7 +126,8 @@ void TapTracker::conclude(size_t lag, bool new_anchor, float* error_var) {
         arrays_.learning.noise[i] += arrays_.sums.noise[i];
     }
     concluded_ = {lag, new_anchor};
-    transform_rows(arrays_.to_antennas, arrays_.taps, shape.users, shape.taps);
+    array_dft(arrays_.array, FftDirection::kInverse, arrays_.taps, shape.users, shape.taps,
+              arrays_.taps);
 }
 
 void TapTracker::catch_up() {

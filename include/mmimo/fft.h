@@ -31,6 +31,17 @@ private:
     void* plan_;
 };
 
+/// The same over two axes, in place, on an array of (first, second, width) in an AlignedVector.
+class PlanarFft {
+public:
+    PlanarFft(std::size_t first, std::size_t second, std::size_t width, FftDirection direction);
+
+    void operator()(std::complex<float>* values) const;
+
+private:
+    void* plan_;
+};
+
 extern template class Fft<float>;
 extern template class Fft<double>;
 

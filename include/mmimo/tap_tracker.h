@@ -6,7 +6,7 @@
 #include <optional>
 #include <vector>
 
-#include "mmimo/array_transform.h"
+#include "mmimo/array_dft.h"
 #include "mmimo/tap_alignment.h"
 
 namespace mmimo {
@@ -65,7 +65,7 @@ struct TrackerArrays {
     AlignedUsers users;
     LearningSums learning;
     EdgeErrors edges;
-    ArrayTransform to_antennas;
+    ArrayShape array;
 };
 
 /// For each frame: advance, solve at least once, and conclude.

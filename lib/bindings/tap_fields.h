@@ -4,24 +4,17 @@
 #include <vector>
 
 #include "bindings/carrier_arrays.h"
-#include "mmimo/array_transform.h"
+#include "mmimo/array_dft.h"
 #include "mmimo/tap_filter.h"
 
 namespace mmimo::bindings {
 
-/// From a Steps of beams.py, which must outlive the result, for arrays of `n_rows` antennas.
-inline ArrayTransform array_transform(const py::tuple& steps, py::ssize_t n_rows) {
-    require(steps.size() == 3 && py::isinstance<Array<Sample>>(steps[0]) &&
-                py::isinstance<Array<Sample>>(steps[1]),
-            "the steps have the wrong type or order");
-    const Array<Sample> within(steps[0]), across(steps[1]);
-    require_shape(within, {kAny, kAny, kAny}, "within");
-    const py::ssize_t groups = within.shape(0), size = within.shape(1);
-    require_shape(within, {groups, size, size}, "within");
-    require_shape(across, {size, groups, groups}, "across");
-    require(n_rows > 0 && groups * size == n_rows, "the steps do not fit the array");
-    return {extent(within, 0), extent(within, 1), within.data(), across.data(),
-            steps[2].cast<bool>()};
+/// `shape` is the columns and rows of so many antennas.
+inline ArrayShape array_shape(const py::object& shape, std::size_t n_antennas) {
+    const auto [columns, rows] = shape.cast<std::pair<std::size_t, std::size_t>>();
+    require(rows > 0 && n_antennas > 0 && n_antennas % rows == 0 && columns == n_antennas / rows,
+            "the shape does not fit the antennas");
+    return {columns, rows};
 }
 
 /// Reads the array fields of Python objects, and keeps them alive. None is converted.
@@ -96,11 +89,6 @@ public:
                     "a user lies outside the circles");
         }
         return result;
-    }
-
-    ArrayTransform transform(const py::tuple& steps) {
-        kept_.push_back(steps);
-        return array_transform(steps, beams());
     }
 
     Innovations innovations(py::handle owner) {

@@ -80,7 +80,7 @@ private:
                 users_of(parts.attr("alignment"), parts.attr("learner")),
                 sums_of(parts.attr("learner")),
                 edges_of(parts.attr("edges")),
-                fields_.transform(parts.attr("beams").attr("back"))};
+                array_shape(parts.attr("array_shape"), fields_.shape().beams)};
     }
 
     TapHops hops_of(const py::object& hops, std::size_t n_codes) {

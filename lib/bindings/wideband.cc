@@ -12,7 +12,7 @@ namespace mmimo::bindings {
 namespace {
 
 double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample>& out,
-                    const std::optional<py::tuple>& to_beams) {
+                    const py::object& shape) {
     require_shape(pilots, {kAny, kAny, kAny}, "pilots");
     require_shape(out, {pilots.shape(1), pilots.shape(2), kAny}, "out");
     const CircleBand band{extent(out, 2), extent(pilots, 0)};
@@ -23,9 +23,9 @@ double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample
     const std::ptrdiff_t stride = pilots.strides(0) / pilots.itemsize();
     Sample* circles = out.mutable_data();
     const std::size_t n_columns = n_codes * band.grid;
-    std::optional<ArrayTransform> transform;
-    if (to_beams) {
-        transform = array_transform(*to_beams, out.shape(0));
+    std::optional<ArrayShape> array;
+    if (!shape.is_none()) {
+        array = array_shape(shape, extent(out, 0));
     }
     std::vector<float> energies(extent(pilots, 1) * n_codes);
     const py::gil_scoped_release release;
@@ -35,19 +35,10 @@ double fill_circles(const py::array_t<Sample>& pilots, float scale, Array<Sample
                                       scale, circles + row * band.grid);
         }
     });
-    if (transform) {
-        transform_rows(*transform, circles, 1, n_columns);
+    if (array) {
+        array_dft(*array, FftDirection::kForward, circles, 1, n_columns, circles);
     }
     return std::accumulate(energies.begin(), energies.end(), 0.0);
-}
-
-void transform_array(Array<Sample>& values, const py::tuple& steps) {
-    require_shape(values, {kAny, kAny, kAny}, "values");
-    const ArrayTransform transform = array_transform(steps, values.shape(1));
-    Sample* data = values.mutable_data();
-    const std::size_t count = extent(values, 0), columns = extent(values, 2);
-    const py::gil_scoped_release release;
-    transform_rows(transform, data, count, columns);
 }
 
 void innovate_taps(const py::object& frame, const py::object& prior, const py::object& out,
@@ -111,8 +102,7 @@ Array<std::int64_t> checked_nearest_rows(const Array<float>& expected, const Arr
 
 void bind_wideband(py::module_& module) {
     module.def("fill_circles", &fill_circles, py::arg("pilots"), py::arg("scale"),
-               py::arg("out").noconvert(), py::arg("to_beams"), "Returns the pilots' energy.");
-    module.def("transform_rows", &transform_array, py::arg("values").noconvert(), py::arg("steps"));
+               py::arg("out").noconvert(), py::arg("array_shape"), "Returns the pilots' energy.");
     module.def("innovate_taps", &innovate_taps, py::arg("circles"), py::arg("prior"),
                py::arg("out"), py::arg("factors"), py::arg("taps").noconvert());
     module.def("set_tap_model", &checked_set_model);

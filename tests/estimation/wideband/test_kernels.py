@@ -5,7 +5,6 @@ import pytest
 
 import mmimo
 from mmimo.core.kernel import native
-from mmimo.estimation.wideband.beams import Beams
 from mmimo.estimation.wideband.speeds import Speeds
 from mmimo.estimation.wideband.tracker import TapTracker
 from multipath import normal
@@ -20,17 +19,14 @@ def each_path(request):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (7, 1), (1, 12), (64, 1), (3, 5)])
-def test_beams_are_the_arrays_dft_in_some_order(shape):
-    size = shape[0] * shape[1]
-    values = normal(np.random.default_rng(0), 2, size, 70).astype("c8")
-    wanted = np.fft.fft2(values.reshape(2, *shape, 70), axes=(1, 2), norm="ortho").reshape(
-        2, -1, 70
-    )
-    beams, found = Beams(shape), values.copy()
-    native.transform_rows(found, beams.forward)
-    order = abs(found[0, :, None] - wanted[0]).sum(axis=2).argmin(axis=0)
-    np.testing.assert_allclose(found[:, order], wanted, atol=1e-5)
-    beams.to_antennas(found)
+@pytest.mark.parametrize("width", [1, 32, 70])
+def test_beams_are_the_arrays_dft(shape, width):
+    values = normal(np.random.default_rng(0), 2, shape[0] * shape[1], width).astype("c8")
+    wanted = np.fft.fft2(values.reshape(2, *shape, width), axes=(1, 2), norm="ortho")
+    found = np.empty_like(values)
+    native.array_dft(values, *shape, False, found)
+    np.testing.assert_allclose(found, wanted.reshape(found.shape), atol=1e-5)
+    native.array_dft(found, *shape, True, found)
     np.testing.assert_allclose(found, values, atol=1e-5)
 
 

@@ -13,7 +13,6 @@ from mmimo.core.checks import InputError
 from mmimo.core.kernel import native
 from mmimo.core.limits import MAX_FRAME_BYTES
 from mmimo.core.memory import planes
-from mmimo.estimation.wideband.beams import Steps
 
 # The widest SIMD vector holds so many taps.
 TAP_GROUP = 16
@@ -53,17 +52,17 @@ class Circles:
         self.codes, self.starts = np.zeros(n_users, np.int64), np.zeros(n_users, np.int64)
         self.turns = np.ones(n_users, np.complex64)
 
-    def fill(self, Y: np.ndarray, unit: float, to_beams: Steps | None) -> float:
+    def fill(self, Y: np.ndarray, unit: float, array_shape: tuple[int, int] | None) -> float:
         """Returns the energy of ``Y``, (S, M, N).
 
         Args:
             unit: the samples' amplitude that counts as 1, which keeps single precision in range.
-            to_beams: None leaves the antennas as they are.
+            array_shape: turns the antennas into beams, by a unitary DFT. None leaves them.
         """
         _, n_codes, grid = self.received.shape
         if n_codes > 1:
             Y = scipy.fft.ifft(Y, norm="ortho")
-        energy: float = native.fill_circles(Y, 1 / (unit * grid), self.received, to_beams)
+        energy: float = native.fill_circles(Y, 1 / (unit * grid), self.received, array_shape)
         return energy
 
     def place(self, band: Band, hop: int, first_taps: np.ndarray) -> None:

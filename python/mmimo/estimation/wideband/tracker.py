@@ -10,7 +10,6 @@ from mmimo.core.delay_profiles import default_paths, leakage_reach, on_grid
 from mmimo.core.kernel import native
 from mmimo.estimation.adaptive.model import state_predictor
 from mmimo.estimation.wideband.alignment import Alignment
-from mmimo.estimation.wideband.beams import Beams
 from mmimo.estimation.wideband.changes import ABSENT_SHARE, solve_through_changes, user_limits
 from mmimo.estimation.wideband.circles import Circles, Innovations, tap_shape
 from mmimo.estimation.wideband.edges import Edges
@@ -81,7 +80,7 @@ class TapTracker:
 
     def __init__(self, plan: PilotPlan, array_shape: tuple[int, int], unit: float) -> None:
         assert plan.band is not None
-        self._plan, self._band, self.beams, self._unit = plan, plan.band, Beams(array_shape), unit
+        self._plan, self._band, self.array_shape, self._unit = plan, plan.band, array_shape, unit
         self._window, self._planned_amplitude = window_of(plan.band), expected_amplitude(plan)
         shape = tap_shape(array_shape[0] * array_shape[1], plan.n_users, len(self._window))
         self.state, self.innovations = TapState(shape), Innovations(shape)
@@ -150,7 +149,7 @@ class TapTracker:
 
     def take_pilots(self, Y: np.ndarray) -> float:
         """``Y`` is (S, M, N). Returns the root of its mean energy on a subcarrier and antenna."""
-        return (self.circles.fill(Y, self._unit, self.beams.forward) / self._n_rows) ** 0.5
+        return (self.circles.fill(Y, self._unit, self.array_shape) / self._n_rows) ** 0.5
 
     def follow(self, frame_index: int) -> Taps:
         learner, last = self.learner, self._last
@@ -238,7 +237,7 @@ class TapTracker:
         values.real, values.imag = (by_level * state.level + by_slope * state.slope).swapaxes(1, 2)
         to_channel = self._plan.active * self._unit / self.sent
         values *= to_channel.astype(np.complex64)[:, None, None]
-        self.beams.to_antennas(values)
+        native.array_dft(values, *self.array_shape, True, values)
         scale = abs(to_channel) ** 2
         most = (powers * scale + self.edges.idle).astype(np.float32)
         error_var = np.minimum(self.edges.spread(errors, scale), most)
