@@ -8,12 +8,14 @@ import numpy as np
 
 from mmimo.blocks.base.block import Block
 from mmimo.blocks.base.buffers import Port, Work
+from mmimo.blocks.base.paging import page_in_buffers
 from mmimo.blocks.receive.framing import TIME_TAGS, Framing
 from mmimo.blocks.receive.port_health import PortHealth
 from mmimo.blocks.streams.plan_follower import PlanFollower
 from mmimo.blocks.streams.port_clocks import PortClocks
 from mmimo.blocks.streams.timing_watch import TimingWatch
 from mmimo.core.checks import InputError
+from mmimo.core.threads import in_background
 from mmimo.plan import PilotPlan
 from mmimo.setting import check_plan_fits
 from mmimo.waveform.fft_window import Placed
@@ -130,6 +132,10 @@ class FrameCutter(Block):
     def begin(self) -> None:
         framing, n_antennas = self.framing, self.framing.n_antennas
         self.use_workers(framing.workers)
+        if framing.live and framing.is_fast:
+            page_in_buffers()  # no block works until all have begun
+        elif framing.live:
+            in_background(page_in_buffers)
         self._clocks = PortClocks(self, n_antennas, TIME_TAGS[framing.timing], framing.sample_rate)
         self._health = PortHealth(self, n_antennas, framing.full_scale)
         self._finder = FrameFinder(self.frame, n_antennas, framing.timing, self._watch.report_lock)

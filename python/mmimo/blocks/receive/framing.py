@@ -17,6 +17,8 @@ MAX_DELAY = 0.1
 # What the ports' buffers hold together behind a source that is said to be live, so that a short
 # stall of the host loses nothing.
 LIVE_BUFFER_BYTES, MOST_LIVE_SAMPLES = 256 << 20, 1 << 22
+# At this rate, a fifth of the source's time goes into the first writes to its buffers.
+FAST_BYTES_PER_SECOND = 100e6
 
 
 @dataclass
@@ -50,6 +52,12 @@ class Framing:
     @property
     def ports(self) -> list[Port]:
         return antenna_ports(self.n_antennas, self.one_wire, SAMPLE_FORMATS[self.sample_format])
+
+    @property
+    def is_fast(self) -> bool:
+        """Whether the samples are known to come too fast for buffers that are not yet paged in."""
+        item_bytes = SAMPLE_FORMATS[self.sample_format].item_bytes
+        return (self.sample_rate or 0) * self.n_antennas * item_bytes > FAST_BYTES_PER_SECOND
 
     @property
     def half_buffer(self) -> int:

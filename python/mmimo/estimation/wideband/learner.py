@@ -32,6 +32,7 @@ class Learner:
         prior: the tap powers that a user starts with, (K, W).
         heard, anchored: the users that have a prior, and those whose anchor is valid; (K,).
         coherence: the share of each user's amplitude that the filters carry to the next frame.
+        age: the frames since the start, or since a user was last forgotten.
         due: whether ``update`` should come before the next frame.
         noise_sums: the innovations', summed since the last update.
     """
@@ -40,7 +41,7 @@ class Learner:
         self.state, self.speeds, self.coherence = state, Speeds(len(prior)), np.zeros(len(prior))
         self.heard, self.anchored = np.zeros(len(prior), bool), np.zeros(len(prior), bool)
         self.set_prior(prior)
-        self._age = self._since_update = self._since_anchor = 0
+        self.age = self._since_update = self._since_anchor = 0
         self._frames_summed, self._separable = 0.0, np.ones(len(prior))
         self.noise_sums = np.zeros((len(state.noise), 2))
         self.restart(~self.anchored)
@@ -54,7 +55,7 @@ class Learner:
         self.speeds.forget(users)
         self.anchored &= ~users
         self.coherence[:] = self.speeds.coherence * self._separable
-        self._age, self.due = 0, self._since_update > 0
+        self.age, self.due = 0, self._since_update > 0
 
     def restart(self, users: np.ndarray, factors: np.ndarray | float = 1.0) -> None:
         """Nothing is known of these users but their prior, times their ``factors``."""
@@ -91,18 +92,14 @@ class Learner:
 
     def anchoring(self, gap: int) -> tuple[int, bool]:
         """A frame's lag, if it is ``gap`` after the last, and whether it becomes the anchor."""
-        age, lag = self._age, self._since_anchor + gap
+        age, lag = self.age, self._since_anchor + gap
         return lag, lag >= MOST_LAGS or (lag >= 2 and lag >= ANCHOR_SHARE * age) or not age
 
     def count_frame(self, lag: int, new_anchor: bool) -> None:
-        self._age, self._since_anchor = self._age + 1, 0 if new_anchor else lag
+        self.age, self._since_anchor = self.age + 1, 0 if new_anchor else lag
         self._since_update += 1
         self._frames_summed += 1
-        self.due = self._since_update >= min(int(INTERVAL_SHARE * self._age), LONGEST_INTERVAL)
-
-    @property
-    def is_settled(self) -> bool:
-        return INTERVAL_SHARE * self._age >= LONGEST_INTERVAL
+        self.due = self._since_update >= min(int(INTERVAL_SHARE * self.age), LONGEST_INTERVAL)
 
     def update(self, plan: PilotPlan, circles: Circles) -> None:
         """``circles`` is the last frame's."""

@@ -27,8 +27,6 @@ DOUBT = 0.003
 MOST_OUTSIDE = 0.03
 # After a longer gap, in frames, nothing of the channel is left.
 LONGEST_GAP = 1 << 20
-# Once the model has settled, the errors at the edges are renewed at one update in so many.
-UPDATES_PER_EDGES = 4
 
 
 def _any_channel(band: Band) -> tuple[int, np.ndarray]:
@@ -92,7 +90,7 @@ class TapTracker:
         self.taps = np.zeros((plan.n_users, shape[0], shape[2]), np.complex64)
         self.sent = np.ones(plan.n_users, complex)  # the pilots' factors in the last frame
         self._last: tuple[int, Taps] | None = None
-        self._n_updates, self.amplitude = 0, unit
+        self.amplitude = unit
         self._n_rows = plan.band.n_subcarriers * shape[0]
         self._bind()
 
@@ -174,7 +172,7 @@ class TapTracker:
         self.alignment.forget(solve_through_changes(learner, self.innovations, kernel))
         if self._last is None:
             learner.fit_first_frame(self._plan, self.circles, self.innovations, kernel.solve)
-            self.edges.update(self._band, self.state, self.circles)
+            self.edges.update(self._band, self.state, self.circles, 0)
             if self._take_stock():
                 kernel.follow(hop, 0, learner.speeds.next_frame, False, None)
 
@@ -184,9 +182,7 @@ class TapTracker:
         if learner.due:
             self._kernel.catch_up()
             learner.update(self._plan, self.circles)
-            self._n_updates += 1
-            if not (learner.is_settled and self._n_updates % UPDATES_PER_EDGES):
-                self.edges.update(self._band, self.state, self.circles)
+            self.edges.update(self._band, self.state, self.circles, learner.age)
             self._take_stock()
         if 0 < gap <= LONGEST_GAP:
             return gap

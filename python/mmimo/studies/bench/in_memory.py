@@ -26,7 +26,8 @@ from mmimo.waveform.ofdm import PortBuffers, UplinkDemodulator, carriers_last
 # From this age on, "auto" updates its model only once in 128 frames.
 SETTLING_FRAMES, MODEL_FRAMES = 640, 128
 SCORED_FROM, SCORED_FRAMES, SCORED_EVERY = 30, 60, 5
-WORKER_ROUNDS = 3
+# Odd, so that the model updates fall into the turns of all.
+TURN_FRAMES = 7
 # The monitor's first check, for which it keeps a frame, is among these.
 STARTING_FRAMES = 5
 # The host's load changes from moment to moment, so the floor is timed after every few frames.
@@ -141,22 +142,19 @@ def measure_stages(pipeline: Pipeline, seconds: float) -> dict[str, Any]:
 
 
 def measure_workers(pipeline: Pipeline, seconds: float) -> list[dict[str, Any]]:
-    """Wall time for a frame. The numbers of workers take turns, each with whole model updates."""
+    """Wall time for a frame. The numbers of workers take short turns, to meet the same load."""
     counts = sorted({1, 2, usable_cores(), *(n for n in (4, 8, 16, 32) if n < usable_cores())})
-    n_frames, times = (
-        max(int(MODEL_FRAMES * min(seconds, 1)), 1),
-        np.zeros((WORKER_ROUNDS, len(counts))),
-    )
-    for row in times:
+    n_rounds = max(int(3 * MODEL_FRAMES * min(seconds, 1) / TURN_FRAMES), 1)
+    times = np.zeros(len(counts))
+    for _ in range(n_rounds):
         for column, workers in enumerate(counts):
             start = time.perf_counter()
             with using_workers(workers):
-                pipeline.run(n_frames)
-            row[column] = (time.perf_counter() - start) / n_frames
-    medians = np.median(times, axis=0)
+                pipeline.run(TURN_FRAMES)
+            times[column] += (time.perf_counter() - start) / (n_rounds * TURN_FRAMES)
     return [
-        {"workers": workers, "seconds": passed, "speedup": medians[0] / passed}
-        for workers, passed in zip(counts, medians, strict=True)
+        {"workers": workers, "seconds": passed, "speedup": times[0] / passed}
+        for workers, passed in zip(counts, times, strict=True)
     ]
 
 
