@@ -190,7 +190,9 @@ void PortFrames::read(std::size_t frame, std::size_t first_port, std::size_t off
 
 void gather(const PortFrames& ports, std::size_t length, Sample* out, float* peaks) {
     const std::size_t size = ports.n_ports * length;
-    parallel_ranges(ports.n_frames, items_for(size), [&](std::size_t begin, std::size_t end) {
+    constexpr std::size_t kSampleCost = 32;  // as it comes from memory
+    const std::size_t grain = alone_if_short(ports.n_frames, kSampleCost * size, items_for(size));
+    parallel_ranges(ports.n_frames, grain, [&](std::size_t begin, std::size_t end) {
         PortFrames some = ports;
         some.starts += begin;
         some.n_frames = end - begin;

@@ -54,6 +54,13 @@ private:
 /// The grain for items of `cost` complex multiply-adds. It is about 20 microseconds of them.
 constexpr std::size_t items_for(std::size_t cost) { return 1 + 200'000 / (cost + 1); }
 
+/// `grain`, or all `count` items of `cost` if they take under a millisecond or two. This is for
+/// kernels that are all that a block does. The blocks beside it then need the other cores, and a
+/// helper that must wait for one holds its caller up.
+constexpr std::size_t alone_if_short(std::size_t count, std::size_t cost, std::size_t grain) {
+    return count * cost < 20'000'000 ? count + 1 : grain;
+}
+
 /// For the benchmark: starts or stops summing the calling thread's CPU time within parallel_for,
 /// where that has several items. Returns the seconds since the last call.
 double time_shared_work(bool on);

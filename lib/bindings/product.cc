@@ -23,7 +23,9 @@ void batch_multiply(const Array<Sample>& a, const Array<Sample>& b, Array<Sample
 
     const py::gil_scoped_release release;
     // Frames of one phase of the period share their b, which is packed once for each run of them.
-    const std::size_t grain = std::max(4 * items_for(rows * depth * columns), 2 * period);
+    const std::size_t cost = rows * depth * columns;
+    const std::size_t grain =
+        alone_if_short(batch, cost, std::max(4 * items_for(cost), 2 * period));
     parallel_ranges(batch, grain, [&](std::size_t begin, std::size_t end) {
         thread_local PackedMatrix packed;
         for (std::size_t start = begin; start < std::min(begin + period, end); ++start) {

@@ -95,10 +95,14 @@ def transforms():
         rows = normal(200, 512).astype(dtype)
         native.fft(rows, rows)
     values = normal(64, 64, 32).copy()
-    native.multiply(values, values[:1, :32], np.empty_like(values))
+    many = np.tile(values, (5, 1, 1))  # a short product would stay on one thread
+    native.multiply(many, values[:1, :32], np.empty_like(many))
     native.array_dft(values, 8, 8, False, np.empty_like(values))
     ports, sizes = list(normal(M, 5000).copy()), np.full(M, 5000)
-    native.gather(ports, sizes, 0 * sizes, np.arange(4), np.empty((4, M, 4096), np.complex64))
+    n_frames = 160 // M + 1
+    native.gather(
+        ports, sizes, 0 * sizes, np.arange(n_frames), np.empty((n_frames, M, 4096), np.complex64)
+    )
 
 
 if __name__ == "__main__":

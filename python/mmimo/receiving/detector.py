@@ -1,7 +1,7 @@
 """Detection with measured figures: ``detect``, watched by a ``Monitor``."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from mmimo.receiving.symbols import SymbolStage
 from mmimo.waveform.delay_taps import Channel, DelayTaps
 
 RECEIVER_DETECTORS = (*DETECTORS, "irc")
-# When nobody asks for symbols or figures, the residual is read in so many frames before a check.
+# When nobody asks for symbols or figures, only so many frames before a check are read.
 SPARING_FRAMES = 8
 # A filter made for 20 dB too little noise is as one made for none, whose SINR the kernel caps.
 MOST_CHANGE = 100.0
@@ -41,6 +41,14 @@ class Received(NamedTuple):
     quiet: np.ndarray | None = None
     symbols: np.ndarray | None = None
     await_data: Callable[[], object] | None = None
+
+    def cut(self, start: int, count: int) -> "Received":
+        pilots, data, quiet, symbols = cut_arrays(self[1:5], start, count)
+        return Received(self.first + start, pilots, data, quiet, symbols, self.await_data)
+
+
+def cut_arrays(arrays: Sequence[Any], start: int, count: int) -> list[Any]:
+    return [None if array is None else array[start : start + count] for array in arrays]
 
 
 class Reception(NamedTuple):
@@ -110,17 +118,16 @@ class Detector:
         self, received: Received, h: Channel, error_var: np.ndarray, *, whitened: bool = False
     ) -> Reception:
         """``whitened`` says that ``h`` is already of the pilots times ``monitor.whitening``."""
-        monitor, (first, pilots, data, quiet, room, await_data), count = (
-            self.monitor,
-            received,
-            len(error_var),
-        )
+        monitor, count = self.monitor, len(error_var)
+        if received.await_data is not None:
+            received.await_data()
+        if self.sparing and monitor.room > SPARING_FRAMES:
+            return self._spare(received, h, error_var, whitened)
+        first, pilots, data, quiet, room, _ = received
         plan, whitening = monitor.plan, monitor.whitening
         noise, carriers, powers = monitor.comb.survey(plan, first, error_var, pilots)
         if quiet is not None:
             monitor.hear(quiet)
-        if await_data is not None:
-            await_data()
         if data is not None and (n_kept := monitor.wants_frames(count)):
             self._keep(received, h, noise, n_kept, whitened)
         if whitening is not None:
@@ -131,13 +138,8 @@ class Detector:
 
         residual = symbols = sinr = None
         findings: list[Finding] = []
-        skipped = max(monitor.room - SPARING_FRAMES, 0) if self.sparing else 0
-        if data is not None and skipped < count:
-            read = h, data, noise, excess, carriers
-            if skipped:
-                excess, carriers = np.broadcast_to(excess, noise.shape), carriers[skipped:]
-                read = h[skipped:], data[skipped:], noise[skipped:], excess[skipped:], carriers
-            found, residual, excess = self._measure(first + skipped, *read, room)
+        if data is not None:
+            found, residual, excess = self._measure(first, h, data, noise, excess, carriers, room)
             symbols, sinr = found.symbols if self.method else None, found.sinr
             if self.method == "zf":
                 findings = runs_of("rank_deficient", first, found.deficient)
@@ -148,6 +150,21 @@ class Detector:
         misfits = self.symbol_stage.conclude(plan) if count == monitor.room else []
         findings += monitor.advance(first, count, Observation(powers, residual, carriers), misfits)
         return Reception(h, error_var, symbols, sinr, findings)
+
+    def _spare(
+        self, received: Received, h: Channel, error_var: np.ndarray, whitened: bool
+    ) -> Reception:
+        """Passes over all but the last frames before a check."""
+        monitor, count = self.monitor, len(error_var)
+        skipped = min(monitor.room - SPARING_FRAMES, count)
+        if received.quiet is not None:
+            monitor.hear(received.quiet[:skipped])
+        monitor.pass_over(skipped)
+        if skipped == count:
+            return Reception(h, error_var, None, None, [])
+        last = received.cut(skipped, count), h[skipped:], error_var[skipped:]
+        found = self.detect(*last, whitened=whitened)
+        return Reception(h, error_var, None, found.sinr, found.findings)
 
     def _measure(
         self,

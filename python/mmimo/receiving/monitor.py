@@ -154,6 +154,10 @@ class Monitor:
         needed = self._quiet.n_kept if self._look_due or self._frame.fft_size is None else 1
         return max(self.room - needed, 0)
 
+    def pass_over(self, count: int) -> None:
+        """Ends fewer frames than ``room``, of which nothing was measured."""
+        self.room, self.disturbed = self.room - count, False
+
     def advance(
         self, first: int, count: int, observation: Observation, misfits: list[Finding]
     ) -> list[Finding]:
@@ -214,10 +218,12 @@ class Monitor:
             excess, variance, error, signal, carriers = map(np.concatenate, columns)
             self.profile = learn_profile(excess, variance, carriers, self._frame.n_carriers)
             parts[1:] = [signal], [error]
-        rows = [np.concatenate([self._history[0][:0], *part]) for part in parts]
-        rows = [_finite_rows(part) for part in rows]
-        pairs = zip(self._history, rows, strict=True)
-        self._history = [np.concatenate(pair)[-PORT_HISTORY_FRAMES:] for pair in pairs]
+        rows = [self._history[0][:0]] * 3
+        for index, part in enumerate(parts):
+            if part:
+                rows[index] = _finite_rows(part[0] if len(part) == 1 else np.concatenate(part))
+                joined = np.concatenate([self._history[index], rows[index]])
+                self._history[index] = joined[-PORT_HISTORY_FRAMES:]
         return rows
 
     def _look_if_due(self, errors: np.ndarray, quiet: np.ndarray | None) -> None:

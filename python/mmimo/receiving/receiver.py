@@ -15,7 +15,7 @@ from mmimo.estimation.wideband.estimator import WidebandEstimator
 from mmimo.frame import FrameFormat
 from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
-from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received, Reception
+from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received, Reception, cut_arrays
 from mmimo.receiving.findings import Finding
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.delay_taps import Channel, DelayTaps
@@ -158,10 +158,10 @@ class Receiver:
             if count == left:
                 yield from self._receive(estimator, detector, received, h, h_ahead)
                 return
-            own = _cut(received, 0, count), *_cut_arrays((h, h_ahead), 0, count)
+            own = received.cut(0, count), *cut_arrays((h, h_ahead), 0, count)
             yield from self._receive(estimator, detector, *own)
-            received, left = _cut(received, count, left), left - count
-            h, h_ahead = _cut_arrays((h, h_ahead), count, left)
+            received, left = received.cut(count, left), left - count
+            h, h_ahead = cut_arrays((h, h_ahead), count, left)
 
     def _receive(
         self, estimator: Estimator, detector: Detector, received: Received, h: Any, ahead: Any
@@ -191,7 +191,7 @@ class Receiver:
         done = 0
         for channel, error_var in runs:
             count = len(error_var)
-            own = received if count == len(pilots) else _cut(received, done, count)
+            own = received if count == len(pilots) else received.cut(done, count)
             result = detector.detect(own, channel, error_var, whitened=whitens_first)
             for out in (h, copied):
                 if out is not None:
@@ -279,15 +279,6 @@ def _spreads_errors(estimator: Estimator) -> bool:
 
 def _with_carriers(array: Any) -> Any:
     return array if array is None or array.ndim == 4 else array[:, None]
-
-
-def _cut(received: Received, start: int, count: int) -> Received:
-    pilots, data, quiet, symbols = _cut_arrays(received[1:5], start, count)
-    return Received(received.first + start, pilots, data, quiet, symbols, received.await_data)
-
-
-def _cut_arrays(arrays: Sequence[Any], start: int, count: int) -> list[Any]:
-    return [None if array is None else array[start : start + count] for array in arrays]
 
 
 def _copy_channel(h: Channel, out: np.ndarray) -> None:
