@@ -13,6 +13,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "in_register.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace mmimo::HWY_NAMESPACE {
 namespace {
@@ -115,8 +117,8 @@ private:
             const Vector v = kConjugate ? hn::Neg(get(step.a->imaginary)) : get(step.a->imaginary);
 #pragma GCC unroll 8
             for (size_t c = 0; c < kColumns; ++c) {
-                const Vector x = get(step.b[c].real);
-                const Vector y = get(step.b[c].imaginary);
+                const Vector x = in_register(get(step.b[c].real));
+                const Vector y = in_register(get(step.b[c].imaginary));
                 real[c] = hn::MulAdd(v, y, hn::NegMulAdd(u, x, real[c]));
                 imaginary[c] = hn::NegMulAdd(v, x, hn::NegMulAdd(u, y, imaginary[c]));
             }

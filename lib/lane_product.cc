@@ -7,6 +7,8 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+#include "in_register.h"
+
 HWY_BEFORE_NAMESPACE();
 namespace mmimo::HWY_NAMESPACE {
 namespace {
@@ -17,7 +19,7 @@ constexpr hn::CappedTag<float, kGroup> d;
 using Vector = hn::Vec<decltype(d)>;
 constexpr size_t kStep = hn::MaxLanes(d);
 constexpr size_t kTileColumns = kStep >= 16 ? 4 : 2;  // six sums each, in 32 or 16 registers
-constexpr size_t kDepth = 64;  // so many rows of two columns of a stay in the first cache
+constexpr size_t kDepth = 32;  // so many rows of a tile's columns of b stay in the first cache
 
 struct Product {
     LaneMatrix a;
@@ -56,8 +58,8 @@ HWY_NOINLINE void Tile(Product& product, size_t row, size_t column, size_t lane)
         }
 #pragma GCC unroll 4
         for (size_t j = 0; j < kColumns; ++j) {
-            const Vector x = hn::Load(d, right[j * b.column_stride].real + lane);
-            const Vector y = hn::Load(d, right[j * b.column_stride].imaginary + lane);
+            const Vector x = in_register(hn::Load(d, right[j * b.column_stride].real + lane));
+            const Vector y = in_register(hn::Load(d, right[j * b.column_stride].imaginary + lane));
 #pragma GCC unroll 2
             for (size_t i = 0; i < kRows; ++i) {
                 p[j * kRows + i] = hn::MulAdd(real[i], x, p[j * kRows + i]);
@@ -85,16 +87,25 @@ HWY_NOINLINE void Tile(Product& product, size_t row, size_t column, size_t lane)
     }
 }
 
-/// Does kRows rows of the result, from `column` to its end.
-template <size_t kRows, size_t kColumns = kTileColumns>
-void Tiles(Product& product, size_t row, size_t column) {
+/// Does the columns of the result from `column` on. With `upper`, tiles below the diagonal are left.
+template <size_t kColumns = kTileColumns>
+void Tiles(Product& product, size_t column, bool upper) {
     for (; column + kColumns <= product.b.columns; column += kColumns) {
-        for (size_t lane = 0; lane < kGroup; lane += kStep) {
-            Tile<kRows, kColumns>(product, row, column, lane);
+        const size_t n_rows = upper ? column + kColumns : product.a.columns;
+        for (size_t row = 0; row < n_rows; row += 2) {
+            for (size_t lane = 0; lane < kGroup; lane += kStep) {
+                if (row + 1 == n_rows) {
+                    Tile<1, kColumns>(product, row, column, lane);
+                } else if (kColumns == 4 && upper && row == column + 2) {
+                    Tile<2, 2>(product, row, row, lane);
+                } else {
+                    Tile<2, kColumns>(product, row, column, lane);
+                }
+            }
         }
     }
     if constexpr (kColumns > 1) {
-        Tiles<kRows, kColumns / 2>(product, row, column);
+        Tiles<kColumns / 2>(product, column, upper);
     }
 }
 
@@ -105,13 +116,7 @@ void MultiplyAdjoint(const LaneMatrix& a, const LaneMatrix& b, const LaneMatrix&
         const size_t depth = std::min(kDepth, a.rows - first);
         product.a = a.part(first, 0, depth, a.columns);
         product.b = b.part(first, 0, depth, b.columns);
-        size_t row = 0;
-        for (; row + 2 <= a.columns; row += 2) {
-            Tiles<2>(product, row, upper ? row : 0);
-        }
-        if (row < a.columns) {
-            Tiles<1>(product, row, upper ? row : 0);
-        }
+        Tiles(product, 0, upper);
     }
 }
 
