@@ -87,7 +87,8 @@ HWY_NOINLINE void Tile(Product& product, size_t row, size_t column, size_t lane)
     }
 }
 
-/// Does the columns of the result from `column` on. With `upper`, tiles below the diagonal are left.
+/// Does the columns of the result from `column` on. With `upper`, tiles below the diagonal are
+/// left.
 template <size_t kColumns = kTileColumns>
 void Tiles(Product& product, size_t column, bool upper) {
     for (; column + kColumns <= product.b.columns; column += kColumns) {

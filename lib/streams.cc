@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <numeric>
 #include <type_traits>
+#include <vector>
 
 #include "mmimo/transpose.h"
 #include "mmimo/workers.h"
@@ -188,8 +190,40 @@ void PortFrames::read(std::size_t frame, std::size_t first_port, std::size_t off
     HWY_DYNAMIC_DISPATCH(Read)(*this, first_port, starts[frame] + offset, out, peaks);
 }
 
+namespace {
+
+// From a megabyte on, one frame's copy takes far longer than waking the helpers.
+constexpr std::size_t kLargeFrame = std::size_t{1} << 17U;
+
+/// `gather` for frames that are worth sharing out by their ports.
+void gather_by_ports(const PortFrames& ports, std::size_t length, Sample* out, float* peaks) {
+    const std::size_t n_sets = (ports.n_ports + kWirePorts - 1) / kWirePorts;
+    std::vector<float> own_peaks(ports.n_frames * n_sets);
+    parallel_for(own_peaks.size(), [&](std::size_t item) {
+        const std::size_t frame = item / n_sets, first = item % n_sets * kWirePorts;
+        PortFrames some = ports;
+        some.ports += first;
+        some.n_ports = std::min(kWirePorts, ports.n_ports - first);
+        some.starts += frame;
+        some.n_frames = 1;
+        Sample* part = out + (frame * ports.n_ports + first) * length;
+        HWY_DYNAMIC_DISPATCH(Gather)(some, length, part, &own_peaks[item]);
+    });
+    for (std::size_t frame = 0; frame < ports.n_frames; ++frame) {
+        const float* own = &own_peaks[frame * n_sets];
+        peaks[frame] = std::accumulate(own, own + n_sets, 0.0F, [](float most, float peak) {
+            return peak > most || std::isnan(peak) ? peak : most;
+        });
+    }
+}
+
+}  // namespace
+
 void gather(const PortFrames& ports, std::size_t length, Sample* out, float* peaks) {
     const std::size_t size = ports.n_ports * length;
+    if (size >= kLargeFrame) {
+        return gather_by_ports(ports, length, out, peaks);
+    }
     constexpr std::size_t kSampleCost = 32;  // as it comes from memory
     const std::size_t grain = alone_if_short(ports.n_frames, kSampleCost * size, items_for(size));
     parallel_ranges(ports.n_frames, grain, [&](std::size_t begin, std::size_t end) {

@@ -110,7 +110,7 @@ Surprise TapTracker::solve() {
     return {users, !(found < limit * expected) || too_low};
 }
 
-void TapTracker::conclude(size_t lag, bool new_anchor, float* error_var) {
+void TapTracker::conclude(size_t lag, bool new_anchor, Sample* taps, float* error_var) {
     const TapShape shape = arrays_.state.shape;
     std::vector<double> errors = beam_means(errors_.data(), shape), scales(shape.users);
     for (size_t k = 0; k < shape.users; ++k) {
@@ -126,8 +126,7 @@ void TapTracker::conclude(size_t lag, bool new_anchor, float* error_var) {
         arrays_.learning.noise[i] += arrays_.sums.noise[i];
     }
     concluded_ = {lag, new_anchor};
-    array_dft(arrays_.array, FftDirection::kInverse, arrays_.taps, shape.users, shape.taps,
-              arrays_.taps);
+    array_dft(arrays_.array, FftDirection::kInverse, arrays_.taps, shape.users, shape.taps, taps);
 }
 
 void TapTracker::catch_up() {

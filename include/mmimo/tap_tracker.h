@@ -78,12 +78,12 @@ public:
 
     Surprise solve();
 
-    /// Turns `taps` from beams to antennas, and fills `error_var`, (S, K). The frame is `lag`
-    /// frames after the anchor.
+    /// Turns the estimate from beams to antennas into `taps`, which may be its own memory, and
+    /// fills `error_var`, (S, K). The frame is `lag` frames after the anchor.
     ///
     /// The filters take it in only with the next frame, which saves them a way through memory.
     /// Call catch_up before anything else reads or changes them.
-    void conclude(std::size_t lag, bool new_anchor, float* error_var);
+    void conclude(std::size_t lag, bool new_anchor, Sample* taps, float* error_var);
 
     void catch_up();
 

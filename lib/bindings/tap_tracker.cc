@@ -21,11 +21,12 @@ public:
 
     /// Returns the error variances if the frame is concluded: with an `anchoring`, and no surprise.
     py::object follow(std::size_t hop, std::size_t gap, const Array<float>& dynamics, bool aligns,
-                      std::optional<Anchoring> anchoring) {
+                      std::optional<Anchoring> anchoring, const py::array& taps) {
         require(hop < period_, "there is no such hop");
         require_shape(dynamics, {fields_.users(), sizeof(TapDynamics) / sizeof(float)}, "dynamics");
         Array<float> error_var({n_subcarriers_, fields_.shape().users});
         float* out = error_var.mutable_data();
+        Sample* values = room_in(taps);
         {
             const py::gil_scoped_release release;
             tracker_.advance(hop, gap, reinterpret_cast<const TapDynamics*>(dynamics.data()),
@@ -34,7 +35,7 @@ public:
             if (surprise_.users || surprise_.noise) {
                 anchoring.reset();
             } else if (anchoring) {
-                tracker_.conclude(anchoring->first, anchoring->second, out);
+                tracker_.conclude(anchoring->first, anchoring->second, values, out);
             }
         }
         return anchoring ? py::object(error_var) : py::none();
@@ -47,12 +48,13 @@ public:
 
     bool noise_is_off() const { return surprise_.noise; }
 
-    Array<float> conclude(Anchoring anchoring) {
+    Array<float> conclude(Anchoring anchoring, const py::array& taps) {
         Array<float> error_var({n_subcarriers_, fields_.shape().users});
         float* out = error_var.mutable_data();
+        Sample* values = room_in(taps);
         {
             const py::gil_scoped_release release;
-            tracker_.conclude(anchoring.first, anchoring.second, out);
+            tracker_.conclude(anchoring.first, anchoring.second, values, out);
         }
         return error_var;
     }
@@ -63,6 +65,12 @@ public:
     }
 
 private:
+    Sample* room_in(py::array taps) const {
+        require(py::isinstance<Array<Sample>>(taps), "taps must be C-ordered complex64");
+        require_shape(taps, {fields_.users(), fields_.beams(), fields_.taps()}, "taps");
+        return static_cast<Sample*>(taps.mutable_data());
+    }
+
     TrackerArrays arrays_of(const py::object& parts) {
         const py::object innovations = parts.attr("innovations");
         const Circles circles = fields_.circles(parts.attr("circles"), fields_.beams());

@@ -99,10 +99,9 @@ def transforms():
     native.multiply(many, values[:1, :32], np.empty_like(many))
     native.array_dft(values, 8, 8, False, np.empty_like(values))
     ports, sizes = list(normal(M, 5000).copy()), np.full(M, 5000)
-    n_frames = 160 // M + 1
-    native.gather(
-        ports, sizes, 0 * sizes, np.arange(n_frames), np.empty((n_frames, M, 4096), np.complex64)
-    )
+    for n_frames, length in ((12, 2048), (1, 4096)):  # shared by frames, and by ports
+        frames = np.empty((n_frames, M, length), np.complex64)
+        native.gather(ports, sizes, 0 * sizes, np.arange(n_frames), frames)
 
 
 if __name__ == "__main__":

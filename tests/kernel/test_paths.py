@@ -12,6 +12,7 @@ from scipy import stats
 import mmimo
 from helpers import gaussian, relative_error, simd_path
 from mmimo.core.kernel import native
+from mmimo.core.threads import using_workers
 from mmimo.estimation.adaptive.beam_filter import BeamFilter
 from mmimo.estimation.adaptive.model import ChannelModel
 from mmimo.studies.bench.baselines import NumpyBeamFilter
@@ -111,6 +112,23 @@ def test_gathering_and_scattering(n_ports, length, n_frames, gap):
         assert np.array_equal(frames, expected)
         assert np.array_equal(peaks, abs(expected.view("f4")).max(axis=(1, 2)))
         assert np.array_equal(streams, expected.swapaxes(0, 1).reshape(n_ports, -1)[:, 1:])
+
+
+@pytest.mark.parametrize("one_wire", [False, True])
+def test_large_frames_are_gathered_by_their_ports(one_wire):
+    samples, starts, length = (
+        gaussian(np.random.default_rng(4), 19, 21_100),
+        [3, 7003, 14_090],
+        7000,
+    )
+    samples[18, 5], samples[2, 7010], samples[17, 7011] = 50j, np.nan, 60
+    ports = list(samples.T.copy().T if one_wire else samples)
+    expected = np.stack([samples[:, start : start + length] for start in starts])
+    frames = np.zeros_like(expected)
+    with using_workers(3):
+        peaks = native.gather(ports, [21_100] * 19, [0] * 19, starts, frames)
+    np.testing.assert_array_equal(frames, expected)
+    np.testing.assert_array_equal(peaks, [50, np.nan, abs(expected[2].view("f4")).max()])
 
 
 def noise(n_frames, length, key=1, first=0):

@@ -1,7 +1,6 @@
 """From a frame's pilots and data to its channel, symbols, figures and warnings."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
 from typing import Any, cast
 
 import numpy as np
@@ -17,6 +16,7 @@ from mmimo.link.detection import check_rank
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import RECEIVER_DETECTORS, Detector, Received, Reception, cut_arrays
 from mmimo.receiving.findings import Finding
+from mmimo.receiving.tap_runs import TapRuns
 from mmimo.setting import check_antennas, check_plan_fits
 from mmimo.waveform.delay_taps import Channel, DelayTaps
 from mmimo.waveform.ofdm import carriers_last
@@ -225,16 +225,12 @@ class Receiver:
         if len(pilots) == 1 and ahead is None:
             values, starts, error_var = estimator.estimate_taps(pilots[0], first)
             return [(DelayTaps(values[None], starts[None], grid, n_carriers), error_var[None])]
-        frames = []
+        runs = TapRuns(len(pilots))
         for f, one in enumerate(pilots):
-            frames.append([part[None].copy() for part in estimator.estimate_taps(one, first + f)])
+            runs.add(estimator.estimate_taps(one, first + f, runs.room))
             if ahead is not None:
                 ahead[f] = estimator.predict(self._frames_ahead).h
-        runs: list[tuple[Channel, np.ndarray]] = []
-        for _, run in groupby(frames, lambda taps: taps[0].shape):
-            values, starts, error_var = map(_joined, zip(*run, strict=True))
-            runs.append((DelayTaps(values, starts, grid, n_carriers), error_var))
-        return runs
+        return runs.channels(grid, n_carriers)
 
     def _make_estimator(self, method: str) -> Estimator:
         options = self._options.get(method, self._shared)

@@ -12,7 +12,7 @@ import mmimo
 from flows import Messages, Sink, feed, run, time_tags
 from gnuradio import blocks, gr
 from helpers import qpsk, relative_error
-from mmimo.blocks.receive import frame_cutter
+from mmimo.blocks.receive import frame_cutter, sample_receiver
 from mmimo.estimation.adaptive.learner import Learner
 from mmimo.receiving.receiver import Receiver
 from mmimo.waveform import arrival_monitor
@@ -129,6 +129,25 @@ def test_a_live_receiver_does_not_wait_for_the_search_for_arrivals(link, plain, 
     finally:
         released.set()
     assert begun.is_set() and np.array_equal(symbols, plain)
+
+
+@pytest.mark.parametrize(("frames_in_budget", "most"), [(0, 1), (2, 2), (9, 4)])
+def test_large_frames_that_wait_are_taken_together(
+    link, plain, monkeypatch, frames_in_budget, most
+):
+    counts, receive = [], Receiver.receive_pieces
+
+    def counted(self, frames, **options):
+        counts.append(len(frames.pilots))
+        time.sleep(0.02)
+        return receive(self, frames, **options)
+
+    monkeypatch.setattr(Receiver, "receive_pieces", counted)
+    monkeypatch.setattr(sample_receiver, "BATCH_BYTES", 0)
+    budget = frames_in_budget * 8 * M * FRAME.n_samples
+    monkeypatch.setattr(sample_receiver, "FEW_FRAMES_BYTES", budget)
+    assert np.array_equal(received(link[1])[0], plain)
+    assert max(counts) == most
 
 
 def test_live_needs_a_sample_rate(link):

@@ -45,10 +45,10 @@ def test_a_step_equals_the_dense_kalman_filter(each_path, noise):
     tracker.take_pilots(Y)
     tracker.alignment.first_taps[:] = -2, 0, 3
     kernel = native.TapTracker(tracker, 4)
-    kernel.follow(0, 1, dynamics, False, None)
+    kernel.follow(0, 1, dynamics, False, None, tracker.taps)
     circles.turns[:] = np.exp([0j, 1j, -2j])
     kernel.solve()
-    kernel.conclude((1, True))
+    kernel.conclude((1, True), tracker.taps)
     kernel.catch_up()
     taps = tracker.taps / tracker.hops.to_channel[0, :, None, None]
 

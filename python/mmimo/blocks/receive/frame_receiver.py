@@ -12,7 +12,13 @@ import numpy as np
 import pmt
 
 from mmimo.blocks.base.block import Block
-from mmimo.blocks.base.buffers import FRAME_BUFFER_BYTES, Port, Work, samples_per_buffer
+from mmimo.blocks.base.buffers import (
+    FRAME_BUFFER_BYTES,
+    Port,
+    Work,
+    frames_per_buffer,
+    samples_per_buffer,
+)
 from mmimo.blocks.base.wires import OneWire, user_ports
 from mmimo.blocks.receive.framing import Framing
 from mmimo.blocks.receive.receiver_block import estimate_ports, receive_into
@@ -71,6 +77,9 @@ class sample_receiver(SampleReceiver):
     def __init__(self, framing: Framing, receiver: Receiver) -> None:
         ports = symbol_ports(receiver.frame, receiver.plan.n_users)
         super().__init__(framing, receiver, ports + estimate_ports(receiver), min_outputs=2)
+        # A block is offered half a buffer. Those of H stay short, as its frames are far larger.
+        least = frames_per_buffer(self.output_wiring.ports)
+        self.reserve_output(max(2 * self._few + 1, least), range(len(ports)))
 
     def begin(self) -> None:
         super().begin()

@@ -8,6 +8,7 @@ import numpy as np
 from mmimo.blocks.base.buffers import Port, Work, frames_per_buffer
 from mmimo.blocks.receive.frame_cutter import FrameCutter
 from mmimo.blocks.receive.framing import Framing
+from mmimo.frame import FrameFormat
 from mmimo.plan import PilotPlan
 from mmimo.receiving.detector import Received
 from mmimo.receiving.receiver import Receiver
@@ -18,6 +19,15 @@ from mmimo.waveform.ofdm import carriers_last
 # The samples of one work call. What is made of them should still be in the cache when it is used.
 BATCH_BYTES = 12 << 20
 MOST_FRAMES = 256
+# Large frames leave the cache anyway. If a few of them are waiting, they are taken together, since
+# the Python around the kernels is what no second core can share.
+FEW_FRAMES, FEW_FRAMES_BYTES = 4, 64 << 20
+
+
+def few_frames(frame: FrameFormat, n_antennas: int, n_users: int) -> int:
+    """So many can always be taken in one work call."""
+    frame_bytes = 8 * max(n_antennas, n_users) * frame.n_samples
+    return min(max(FEW_FRAMES_BYTES // frame_bytes, 1), FEW_FRAMES)
 
 
 class SampleReceiver(FrameCutter):
@@ -29,7 +39,10 @@ class SampleReceiver(FrameCutter):
         super().__init__(framing, receiver.plan, outputs, **optional)
         frame, n_antennas = framing.frame, framing.n_antennas
         self.receiver, self.on_live = receiver, receiver.set_live
-        self._batch = min(max(BATCH_BYTES // (8 * n_antennas * frame.uplink_end), 1), MOST_FRAMES)
+        self._few = few_frames(frame, n_antennas, receiver.plan.n_users)
+        cached = BATCH_BYTES // (8 * n_antennas * frame.uplink_end)
+        self._batch = min(max(cached, self._few), MOST_FRAMES)
+        self.reserve_input(self._few * frame.n_samples)
         self._pilots = receiver.empty_pilots(self._batch)
         self._data = carriers_last(self._batch, frame.n_carriers, n_antennas, frame.n_uplink)
         if outputs:

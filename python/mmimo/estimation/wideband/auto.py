@@ -8,6 +8,7 @@ from mmimo.estimation.adaptive.beams import checked_array_shape
 from mmimo.estimation.estimator import Estimate
 from mmimo.estimation.wideband.circles import tap_shape
 from mmimo.estimation.wideband.estimator import (
+    Room,
     Taps,
     WidebandEstimator,
     expected_amplitude,
@@ -54,7 +55,7 @@ class WidebandAutoEstimator(WidebandEstimator):
         if self._tracker is None or not self._tracker.take_plan(plan):
             self.reset()
 
-    def estimate_taps(self, Y: np.ndarray, frame_index: int) -> Taps:
+    def estimate_taps(self, Y: np.ndarray, frame_index: int, room: Room | None = None) -> Taps:
         tracker = self._tracker or self._spare_tracker()
         amplitude = tracker.take_pilots(Y)
         if not 0 < amplitude < self._most_amplitude:
@@ -65,7 +66,7 @@ class WidebandAutoEstimator(WidebandEstimator):
             tracker = TapTracker(self.plan, self.array_shape, unit)
             tracker.take_pilots(Y)
         self._tracker, self._spare = tracker, None
-        return tracker.follow(frame_index)
+        return tracker.follow(frame_index, room)
 
     def _spare_tracker(self) -> TapTracker:
         """One that has followed no frame yet. It serves until the first usable one."""

@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,10 @@ class Taps(NamedTuple):
     error_var: np.ndarray
 
 
+# Gives a C-ordered complex64 array of a shape.
+Room = Callable[[tuple[int, ...]], np.ndarray]
+
+
 def fill_channel(band: Band, taps: Taps, h: np.ndarray) -> None:
     """``h`` is (S, M, K)."""
     DelayTaps(taps.values[None], taps.first[None], band.grid, band.n_subcarriers).dense(h[None])
@@ -38,8 +43,12 @@ class WidebandEstimator(Estimator):
         return self.plan.band
 
     @abstractmethod
-    def estimate_taps(self, Y: np.ndarray, frame_index: int) -> Taps:
-        """From one frame's pilots, (S, M, N) complex64. The result holds until the next call."""
+    def estimate_taps(self, Y: np.ndarray, frame_index: int, room: Room | None = None) -> Taps:
+        """From one frame's pilots, (S, M, N) complex64.
+
+        The result holds until the next call. Its error variance lasts, and so do its values if the
+        estimator has put them into ``room``. They must then not be changed.
+        """
 
     def _estimate(
         self,

@@ -4,7 +4,7 @@ import numpy as np
 
 from mmimo.core.kernel import native
 from mmimo.estimation.wideband.circles import LEAST_NOISE, Circles, Innovations, Prior, tap_shape
-from mmimo.estimation.wideband.estimator import Taps, WidebandEstimator, expected_amplitude
+from mmimo.estimation.wideband.estimator import Room, Taps, WidebandEstimator, expected_amplitude
 from mmimo.plan import PilotPlan
 
 
@@ -26,11 +26,12 @@ class WidebandLmmseEstimator(WidebandEstimator):
         self._prior.noise[:] = max(plan.noise_var / (self._unit**2 * self.band.grid), LEAST_NOISE)
         self._first = np.full(plan.n_users, self.band.first_tap)
 
-    def estimate_taps(self, Y: np.ndarray, frame_index: int) -> Taps:
+    def estimate_taps(self, Y: np.ndarray, frame_index: int, room: Room | None = None) -> Taps:
         circles, (n_antennas, n_users, n_taps) = self._circles, self._prior.variance.shape
         circles.fill(Y, self._unit, None)
         circles.place(self.band, frame_index % self.plan.period, self._first)
-        taps = np.empty((n_users, n_antennas, n_taps), np.complex64)
+        shape = n_users, n_antennas, n_taps
+        taps = room(shape) if room else np.empty(shape, np.complex64)
         factors = self._unwinding(frame_index, self._unit).astype(np.complex64)
         native.innovate_taps(circles, self._prior, self._innovations, factors, taps)
         errors = self.plan.subcarrier_nmse(frame_index) * self.plan.gains.astype(np.float32)

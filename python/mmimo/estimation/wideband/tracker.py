@@ -13,7 +13,7 @@ from mmimo.estimation.wideband.alignment import Alignment
 from mmimo.estimation.wideband.changes import ABSENT_SHARE, solve_through_changes, user_limits
 from mmimo.estimation.wideband.circles import Circles, Innovations, tap_shape
 from mmimo.estimation.wideband.edges import Edges
-from mmimo.estimation.wideband.estimator import Taps, expected_amplitude
+from mmimo.estimation.wideband.estimator import Room, Taps, expected_amplitude
 from mmimo.estimation.wideband.learner import Learner
 from mmimo.estimation.wideband.overlap import is_crowded
 from mmimo.estimation.wideband.state import TINY, TapState
@@ -149,20 +149,23 @@ class TapTracker:
         """``Y`` is (S, M, N). Returns the root of its mean energy on a subcarrier and antenna."""
         return (self.circles.fill(Y, self._unit, self.array_shape) / self._n_rows) ** 0.5
 
-    def follow(self, frame_index: int) -> Taps:
+    def follow(self, frame_index: int, room: Room | None = None) -> Taps:
         learner, last = self.learner, self._last
         gap = 0 if last is None else frame_index - last[0]
         if last is not None and (gap != 1 or learner.due):
             gap = self._prepare(gap)
         dynamics = learner.speeds.next_frame if gap < 2 else learner.speeds.dynamics(gap)
         hop, anchoring = frame_index % self._period, learner.anchoring(gap)
-        error_var = self._kernel.follow(hop, gap, dynamics, self._aligns, last and anchoring)
+        values = room(self.taps.shape) if room else self.taps
+        error_var = self._kernel.follow(
+            hop, gap, dynamics, self._aligns, last and anchoring, values
+        )
         if error_var is None:
             self._fit_model(hop)
             anchoring = learner.anchoring(gap)
-            error_var = self._kernel.conclude(anchoring)
+            error_var = self._kernel.conclude(anchoring, values)
         learner.count_frame(*anchoring)
-        taps = Taps(self.taps, self.alignment.first_taps, error_var)
+        taps = Taps(values, self.alignment.first_taps, error_var)
         self._last = frame_index, taps
         return taps
 
@@ -174,7 +177,7 @@ class TapTracker:
             learner.fit_first_frame(self._plan, self.circles, self.innovations, kernel.solve)
             self.edges.update(self._band, self.state, self.circles, 0)
             if self._take_stock():
-                kernel.follow(hop, 0, learner.speeds.next_frame, False, None)
+                kernel.follow(hop, 0, learner.speeds.next_frame, False, None, self.taps)
 
     def _prepare(self, gap: int) -> int:
         """Learns if that is due. Returns ``gap``, the frames passed, or 0 if nothing is kept."""

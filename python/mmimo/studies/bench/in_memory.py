@@ -26,8 +26,8 @@ from mmimo.waveform.ofdm import PortBuffers, UplinkDemodulator, carriers_last
 # From this age on, "auto" updates its model only once in 128 frames.
 SETTLING_FRAMES, MODEL_FRAMES = 640, 128
 SCORED_FROM, SCORED_FRAMES, SCORED_EVERY = 30, 60, 5
-# Odd, so that the model updates fall into the turns of all.
-TURN_FRAMES = 7
+# Whole batches, and no divisor of MODEL_FRAMES, so that the updates fall into the turns of all.
+TURN_FRAMES = 12
 # The monitor's first check, for which it keeps a frame, is among these.
 STARTING_FRAMES = 5
 # The host's load changes from moment to moment, so the floor is timed after every few frames.
@@ -39,41 +39,56 @@ HELD_CARRIERS = 16
 class Pipeline:
     """What ``uplink_receiver`` does with a frame, without GNU Radio.
 
+    Args:
+        batch: the most frames that ``run`` takes together, as the block does with those that wait.
+
     Attributes:
         seconds: the calling thread's CPU time in each stage.
-        data: the last frame's, (1, S, M, T).
+        data: begins with the last step's, (batch, S, M, T).
     """
 
-    def __init__(self, scene: WideScene, detector: str | None = "mmse") -> None:
+    def __init__(self, scene: WideScene, detector: str | None = "mmse", batch: int = 1) -> None:
         frame, n_antennas = scene.frame, scene.n_antennas
         self.scene, self.n_frames = scene, 0
         self.receiver = Receiver(scene.plan, frame, n_antennas, "auto", detector, **scene.options)
-        self.data = carriers_last(1, frame.n_carriers, n_antennas, frame.n_uplink)
-        self._pilots = self.receiver.empty_pilots(1)
-        self._symbols = np.empty((1, scene.n_users, frame.n_uplink, frame.n_carriers), "c8")
-        self._starts = np.array([frame.pilot_start])
+        self.data = carriers_last(batch, frame.n_carriers, n_antennas, frame.n_uplink)
+        self._pilots = self.receiver.empty_pilots(batch)
+        self._symbols = np.empty((batch, scene.n_users, frame.n_uplink, frame.n_carriers), "c8")
         self._demodulator: Any = UplinkDemodulator(frame)
         self._quiet_span = quiet_span(frame, 0)
         self.receiver.detector.sparing = detector is None
         self.seconds: dict[str, float] = defaultdict(float)
 
     @cached_property
-    def _loop(self) -> list[PortBuffers]:
-        return [_as_ports(samples) for samples in self.scene.samples]
+    def _loop(self) -> tuple[PortBuffers, np.ndarray]:
+        """The scene's samples, and where their frames start: for twice through the loop."""
+        samples = self.scene.samples
+        return _as_ports(samples), np.tile(np.arange(len(samples)) * samples[0].size, 2)
 
     def step(self, samples: np.ndarray | None = None) -> Reception:
-        """``samples`` is (M, n_samples). By default they are the next of the scene's loop."""
-        index, receiver, quiet = self.n_frames, self.receiver, None
-        ports = self._loop[index % len(self._loop)] if samples is None else _as_ports(samples)
-        pending = self._demodulator.start(ports, self._starts, self._pilots, self.data)
-        if self._quiet_span and receiver.detector.monitor.hears(1):
+        """One frame, (M, n_samples). By default it is the next of the scene's loop."""
+        if samples is None:
+            return self._from_loop(1)[0]
+        return self._receive(_as_ports(samples[None]), np.zeros(1, int))[0]
+
+    def _from_loop(self, count: int) -> list[Reception]:
+        ports, starts = self._loop
+        first = self.n_frames % self.scene.n_frames
+        return self._receive(ports, starts[first : first + count])
+
+    def _receive(self, ports: PortBuffers, starts: np.ndarray) -> list[Reception]:
+        index, count, receiver, quiet = self.n_frames, len(starts), self.receiver, None
+        pilots, data, symbols = self._pilots[:count], self.data[:count], self._symbols[:count]
+        pending = self._demodulator.start(
+            ports, starts + self.scene.frame.pilot_start, pilots, data
+        )
+        if self._quiet_span and receiver.detector.monitor.hears(count):
             begin, end = self._quiet_span
-            quiet = np.empty((1, len(ports.buffers), end - begin), np.complex64)
-            native.gather(*ports[:3], np.array([begin]), quiet, False)
-        self.n_frames += 1
-        received = Received(index, self._pilots, self.data, quiet, self._symbols, pending.finish)
-        (found,) = receiver.receive_pieces(received)
-        return found
+            quiet = np.empty((count, len(ports.buffers), end - begin), np.complex64)
+            native.gather(*ports[:3], starts + begin, quiet, False)
+        self.n_frames += count
+        received = Received(index, pilots, data, quiet, symbols, pending.finish)
+        return list(receiver.receive_pieces(received))
 
     @contextlib.contextmanager
     def timing_stages(self) -> Iterator[None]:
@@ -102,13 +117,17 @@ class Pipeline:
         return timed
 
     def run(self, n_frames: int) -> None:
-        for _ in range(n_frames):
-            self.step()
+        end = self.n_frames + n_frames
+        while self.n_frames < end:
+            self._from_loop(min(len(self.data), self.scene.n_frames, end - self.n_frames))
 
 
 def _as_ports(samples: np.ndarray) -> PortBuffers:
-    count, length = samples.shape
-    return PortBuffers(list(samples), np.full(count, length), np.zeros(count, int))
+    """Of (F, M, length), where frame f then starts at f M length."""
+    _, count, length = samples.shape
+    flat = samples.reshape(-1)
+    ports = [flat[m * length :] for m in range(count)]
+    return PortBuffers(ports, np.array([len(port) for port in ports]), np.zeros(count, int))
 
 
 def settled(pipeline: Pipeline, seconds: float) -> Pipeline:

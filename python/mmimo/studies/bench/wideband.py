@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from mmimo.blocks.receive.sample_receiver import few_frames
 from mmimo.studies.bench import in_memory, real_time
 from mmimo.studies.bench.wide_scene import WideScene
 
@@ -12,7 +13,8 @@ def measure_wideband(scene: WideScene, seconds: float) -> Iterator[dict[str, Any
     """With and without hopping."""
     for hopping in (True, False):
         own = replace(scene, hopping=hopping)
-        pipeline = in_memory.settled(in_memory.Pipeline(own), seconds)
+        batch = few_frames(own.frame, own.n_antennas, own.n_users)
+        pipeline = in_memory.settled(in_memory.Pipeline(own, batch=batch), seconds)
         yield {
             "hopping": hopping,
             "stages": in_memory.measure_stages(pipeline, seconds),
