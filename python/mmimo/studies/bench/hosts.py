@@ -104,10 +104,11 @@ def _measure_link(
         lambda: receive(4),
     ]
     packing, one, four = interleaved(calls, seconds, time.thread_time)
-    per_host = (four - one) / 3
+    # Four records may leave the cache where one does not, which would make the fixed part negative.
+    fixed = max(one - (four - one) / 3, 0)
     return {
         "record_bytes": layout.size,
         "packing_seconds": packing,
-        "combiner_seconds": one - per_host,
-        "combiner_seconds_per_host": per_host,
+        "combiner_seconds": fixed,
+        "combiner_seconds_per_host": (four - fixed) / 4,
     }

@@ -5,6 +5,7 @@ import time
 import tracemalloc
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
@@ -161,43 +162,68 @@ def measure_stages(pipeline: Pipeline, seconds: float) -> dict[str, Any]:
 
 
 def measure_workers(pipeline: Pipeline, seconds: float) -> list[dict[str, Any]]:
-    """Wall time for a frame. The numbers of workers take short turns, to meet the same load."""
+    """Wall time for a frame. The numbers of workers take short turns, to meet the same load.
+
+    ``machine_speedup`` is what as many threads gain on FFTs that share nothing. It is low where
+    they are hyperthreads of one core, as a virtual machine's can be without its knowing.
+    """
     counts = sorted({1, 2, usable_cores(), *(n for n in (4, 8, 16, 32) if n < usable_cores())})
-    n_rounds = max(int(3 * MODEL_FRAMES * min(seconds, 1) / TURN_FRAMES), 1)
-    times = np.zeros(len(counts))
-    for _ in range(n_rounds):
-        for column, workers in enumerate(counts):
-            start = time.perf_counter()
-            with using_workers(workers):
-                pipeline.run(TURN_FRAMES)
-            times[column] += (time.perf_counter() - start) / (n_rounds * TURN_FRAMES)
+    n_rounds = max(int(6 * MODEL_FRAMES * min(seconds, 1) / TURN_FRAMES), 1)
+    times, floors = np.zeros((2, len(counts)))
+    with ThreadPoolExecutor(counts[-1]) as threads:
+        for _ in range(n_rounds):
+            for column, workers in enumerate(counts):
+                start = time.perf_counter()
+                with using_workers(workers):
+                    pipeline.run(TURN_FRAMES)
+                middle = time.perf_counter()
+                list(threads.map(_spin_ffts, [pipeline.scene] * workers))
+                times[column] += (middle - start) / (n_rounds * TURN_FRAMES)
+                floors[column] += (time.perf_counter() - middle) / workers
     return [
-        {"workers": workers, "seconds": passed, "speedup": times[0] / passed}
-        for workers, passed in zip(counts, times, strict=True)
+        {
+            "workers": workers,
+            "seconds": passed,
+            "speedup": times[0] / passed,
+            "machine_speedup": floors[0] / floor,
+        }
+        for workers, passed, floor in zip(counts, times, floors, strict=True)
     ]
 
 
+def _spin_ffts(scene: WideScene) -> None:
+    for _ in range(TURN_FRAMES):
+        fft_floor(scene)
+
+
 def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
-    """One worker's CPU time and the receiver's arrays, at ten times the antennas or symbols."""
-    usual = WideScene(hopping=False, n_frames=4)
-    for sizes in ({}, {"n_antennas": 640}, {"n_uplink": 139}):
-        scene = replace(usual, **sizes)  # type: ignore[arg-type]
-        _ = scene.samples
+    """One worker's CPU time and the receiver's arrays, at ten times the antennas or symbols.
+
+    All sizes go frame by frame, and take turns, to meet the same load.
+    """
+    usual, rows, pipelines = WideScene(hopping=False, n_frames=4), [], []
+    for scene in (usual, replace(usual, n_antennas=640), replace(usual, n_uplink=139)):
         with_fault = _peak_bytes(scene, _with_noisy_port(scene.samples))[0]
         usual_peak, pipeline = _peak_bytes(scene, None)
-        times = []
-        for _ in range(max(int(32 * seconds), 3)):
-            start = time.thread_time()
-            pipeline.step()
-            times.append(time.thread_time() - start)
-        yield {
-            "antennas": scene.n_antennas,
-            "symbols": 1 + scene.n_uplink,
-            "operations": scene.operations,
-            "cpu_seconds": float(np.median(times)),
-            "megabytes": usual_peak / 1e6,
-            "peak_megabytes": with_fault / 1e6,
-        }
+        pipelines.append(pipeline)
+        rows.append(
+            {
+                "antennas": scene.n_antennas,
+                "symbols": 1 + scene.n_uplink,
+                "operations": scene.operations,
+                "megabytes": usual_peak / 1e6,
+                "peak_megabytes": with_fault / 1e6,
+            }
+        )
+    times: list[list[float]] = [[] for _ in pipelines]
+    for _ in range(max(int(16 * seconds), 1)):
+        for pipeline, own in zip(pipelines, times, strict=True):
+            for _ in range(usual.n_frames):
+                start = time.thread_time()
+                pipeline.step()
+                own.append(time.thread_time() - start)
+    for row, own in zip(rows, times, strict=True):
+        yield {**row, "cpu_seconds": float(np.median(own))}
 
 
 def _with_noisy_port(samples: np.ndarray) -> np.ndarray:
