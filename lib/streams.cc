@@ -1,7 +1,6 @@
 #include "mmimo/streams.h"
 
 #include <algorithm>
-#include <cmath>
 #include <cstring>
 #include <numeric>
 #include <type_traits>
@@ -23,7 +22,8 @@ using std::size_t;
 
 // Without its sign, a float's bits sort as its size does, with infinity and NaN on top.
 constexpr std::int32_t kMagnitudeBits = 0x7FFFFFFF;
-constexpr size_t kPortsAhead = 8;
+// Each port's buffer is another page. So many go through all frames together, and stay in the TLB.
+constexpr size_t kTilePorts = 32;
 constexpr size_t kWireRun = 8;
 constexpr size_t kLineBytes = 64;
 
@@ -148,8 +148,32 @@ void GatherWire(const PortFrames& from, size_t length, Sample* out, float* peaks
             Read(from, m, from.starts[f],
                  {out + (f * from.n_ports + m) * length, count, length, length}, some);
             for (size_t r = 0; r < count; ++r) {
-                peaks[f] = some[r] > peaks[f] || std::isnan(some[r]) ? some[r] : peaks[f];
+                peaks[f] = larger_peak(peaks[f], some[r]);
             }
+        }
+    }
+}
+
+/// `from` is a copy, or each store would force its fields to be read again.
+template <typename T>
+void GatherPorts(const PortFrames from, size_t length, Sample* out, float* peaks) {
+    const size_t prefetched = std::min(2 * length * sizeof(T), 4 * kLineBytes);
+    std::fill_n(peaks, from.n_frames, 0.0F);
+    for (size_t first = 0; first < from.n_ports; first += kTilePorts) {
+        const size_t end = std::min(first + kTilePorts, from.n_ports);
+        for (size_t f = 0; f < from.n_frames; ++f) {
+            const std::int64_t start = from.starts[f];
+            const std::int64_t next = from.starts[std::min(f + 1, from.n_frames - 1)];
+            Copier copier;
+            for (size_t m = first; m < end; ++m) {
+                const T* parts = static_cast<const T*>(from.ports[m]);
+                for (size_t at = 0; at < prefetched; at += kLineBytes) {
+                    hwy::Prefetch(reinterpret_cast<const char*>(parts + 2 * next) + at);
+                }
+                copier.copy(parts + 2 * start, 2 * length,
+                            reinterpret_cast<float*>(out + (f * from.n_ports + m) * length));
+            }
+            peaks[f] = larger_peak(peaks[f], copier.peak());
         }
     }
 }
@@ -158,21 +182,7 @@ void Gather(const PortFrames& from, size_t length, Sample* out, float* peaks) {
     if (from.stride != 1) {
         return GatherWire(from, length, out, peaks);
     }
-    const size_t sample_bytes = from.integers ? sizeof(IntegerSample) : sizeof(Sample);
-    const size_t prefetched = std::min(length * sample_bytes, 4 * kLineBytes);
-    for (size_t f = 0; f < from.n_frames; ++f) {
-        Copier copier;
-        for (size_t m = 0; m < from.n_ports; ++m, out += length) {
-            // The hardware cannot foresee the jump to the next port's buffer.
-            const void* coming = from.ports[std::min(m + kPortsAhead, from.n_ports - 1)];
-            for (size_t at = 0; at < prefetched; at += kLineBytes) {
-                hwy::Prefetch(static_cast<const char*>(coming) + from.starts[f] * sample_bytes +
-                              at);
-            }
-            copier.copy(from, m, from.starts[f], length, out);
-        }
-        peaks[f] = copier.peak();
-    }
+    (from.integers ? GatherPorts<std::int16_t> : GatherPorts<float>)(from, length, out, peaks);
 }
 
 }  // namespace mmimo::HWY_NAMESPACE
@@ -211,9 +221,7 @@ void gather_by_ports(const PortFrames& ports, std::size_t length, Sample* out, f
     });
     for (std::size_t frame = 0; frame < ports.n_frames; ++frame) {
         const float* own = &own_peaks[frame * n_sets];
-        peaks[frame] = std::accumulate(own, own + n_sets, 0.0F, [](float most, float peak) {
-            return peak > most || std::isnan(peak) ? peak : most;
-        });
+        peaks[frame] = std::accumulate(own, own + n_sets, 0.0F, larger_peak);
     }
 }
 

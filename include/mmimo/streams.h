@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 
@@ -34,6 +35,9 @@ struct PortFrames {
 
 /// The ports whose samples share a cache line on one wire.
 constexpr std::size_t kWirePorts = 8;
+
+/// A NaN counts as the larger.
+inline float larger_peak(float a, float b) { return b > a || std::isnan(b) ? b : a; }
 
 /// Fills out, (F, P, length), and peaks, (F), with what `read` gives.
 void gather(const PortFrames& ports, std::size_t length, Sample* out, float* peaks);

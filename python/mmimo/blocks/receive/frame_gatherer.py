@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from mmimo.blocks.base.buffers import Work, frames_per_buffer
+from mmimo.blocks.base.buffers import Work, frames_per_buffer, samples_per_buffer
 from mmimo.blocks.base.wires import OneWire
 from mmimo.blocks.receive.frame_cutter import FrameCutter
 from mmimo.blocks.receive.framing import MAX_DELAY, Framing
@@ -61,6 +61,9 @@ class frame_gatherer(FrameCutter):
         super().__init__(framing, plan, outputs, min_outputs=1)
         self.reserve_output(frames_per_buffer(outputs[:1]), ports=[0])
         self.reserve_output(frames_per_buffer(outputs), ports=range(1, len(outputs)))
+        # With many ports, a work call costs the scheduler as much as the copy of dozens of frames.
+        filling = frames_per_buffer(outputs[:1]) // 2 * frame.n_samples
+        self.reserve_input(min(filling, samples_per_buffer(framing.n_antennas)))
 
     def begin(self) -> None:
         n_outputs = self.connected_outputs()
