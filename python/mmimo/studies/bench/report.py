@@ -127,7 +127,9 @@ def _wideband_lines(result: dict[str, Any]) -> dict[str, str]:
     lines["serial share"] = f"{100 * serial:.1f} %"
     for row in result["workers"][1:]:
         lines[f"{row['workers']} workers against one"] = f"{row['speedup']:.2f}x"
-        lines[f"{row['workers']} threads of bare FFTs against one"] = f"{row['machine_speedup']:.2f}x"
+        lines[f"{row['workers']} threads of bare FFTs against one"] = (
+            f"{row['machine_speedup']:.2f}x"
+        )
     used = f"{_time(flowgraph['cpu_seconds'])}, {flowgraph['over_fft_floor']:.1f} floors"
     return lines | {
         "flowgraph: CPU of all threads": used,
