@@ -11,8 +11,9 @@
 HWY_BEFORE_NAMESPACE();
 namespace mmimo::HWY_NAMESPACE {
 
-/// A vector that was loaded, and is used several times. On x86 GCC would otherwise read it from
-/// memory again for each use, and the loads would bound the loop instead of the arithmetic.
+/// A vector that was loaded, and is used several times. GCC would otherwise read it from memory
+/// again for each use, and the loads would bound the loop instead of the arithmetic. Only AVX-512
+/// is held to this: the narrower x86 paths have too few registers to spare.
 template <typename Vector>
 HWY_INLINE Vector in_register(Vector vector) {
 #if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX3

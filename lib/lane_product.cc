@@ -19,7 +19,8 @@ constexpr hn::CappedTag<float, kGroup> d;
 using Vector = hn::Vec<decltype(d)>;
 constexpr size_t kStep = hn::MaxLanes(d);
 constexpr size_t kTileColumns = kStep >= 16 ? 4 : 2;  // six sums each, in 32 or 16 registers
-constexpr size_t kDepth = 32;  // so many rows of a tile's columns of b stay in the first cache
+// So many rows of four columns of b are 16 KiB, and stay in the first cache.
+constexpr size_t kDepth = 32;
 
 struct Product {
     LaneMatrix a;
@@ -88,7 +89,7 @@ HWY_NOINLINE void Tile(Product& product, size_t row, size_t column, size_t lane)
 }
 
 /// Does the columns of the result from `column` on. With `upper`, tiles below the diagonal are
-/// left.
+/// skipped.
 template <size_t kColumns = kTileColumns>
 void Tiles(Product& product, size_t column, bool upper) {
     for (; column + kColumns <= product.b.columns; column += kColumns) {
@@ -98,6 +99,7 @@ void Tiles(Product& product, size_t column, bool upper) {
                 if (row + 1 == n_rows) {
                     Tile<1, kColumns>(product, row, column, lane);
                 } else if (kColumns == 4 && upper && row == column + 2) {
+                    // The tile's first two columns lie below the diagonal.
                     Tile<2, 2>(product, row, row, lane);
                 } else {
                     Tile<2, kColumns>(product, row, column, lane);

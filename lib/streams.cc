@@ -202,7 +202,8 @@ void PortFrames::read(std::size_t frame, std::size_t first_port, std::size_t off
 
 namespace {
 
-// From a megabyte on, one frame's copy takes far longer than waking the helpers.
+// In samples, and a megabyte. From there on a frame's copy takes far longer than waking the
+// helpers.
 constexpr std::size_t kLargeFrame = std::size_t{1} << 17U;
 
 /// `gather` for frames that are worth sharing out by their ports.

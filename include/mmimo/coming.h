@@ -7,7 +7,7 @@
 namespace mmimo {
 
 /// About so many cache lines can be on their way while FFTW works, which cannot be made to
-/// prefetch.
+/// prefetch. Found by timing the demodulation on Zen 5.
 constexpr std::size_t kLinesInFlight = 128;
 
 /// Memory that is needed next. A loop of arithmetic fetches it a little in each step, so that the

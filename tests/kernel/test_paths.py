@@ -90,7 +90,7 @@ def test_detection(n_users, n_symbols, method):
     assert relative_error(found, expected) < 1e-3
 
 
-@given(st.integers(1, 9), sizes, st.integers(1, 5), st.integers(0, 9))
+@given(st.integers(1, 9) | st.just(70), sizes, st.integers(1, 5), st.integers(0, 9))
 def test_gathering_and_scattering(n_ports, length, n_frames, gap):
     rng, period = np.random.default_rng(3), length + gap
     offsets = rng.integers(5, size=n_ports)

@@ -56,7 +56,7 @@ class PortHealth:
         if self._until_silence_check >= 0:
             return
         self._until_silence_check = SILENCE_INTERVAL_FRAMES
-        peaks = abs(samples[-4:].view(np.float32)).max(axis=0).max(axis=1)
+        peaks = abs(samples[-4:].view(np.float32)).max(axis=(0, 2))
         silent = peaks <= SILENT_SHARE**0.5 * np.sort(peaks)[len(peaks) // 2]
         for port in np.flatnonzero(silent & ~self._silent).tolist():
             text = "a port is silent; check its cable and gain"

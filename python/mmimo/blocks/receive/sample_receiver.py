@@ -20,12 +20,16 @@ from mmimo.waveform.ofdm import carriers_last
 BATCH_BYTES = 12 << 20
 MOST_FRAMES = 256
 # Large frames leave the cache anyway. If a few of them are waiting, they are taken together, since
-# the Python around the kernels is what no second core can share.
+# the Python around the kernels is what no second core can share. Four take a third off that share
+# on the 20 MHz frame, whose samples then just fit this many bytes.
 FEW_FRAMES, FEW_FRAMES_BYTES = 4, 64 << 20
 
 
 def few_frames(frame: FrameFormat, n_antennas: int, n_users: int) -> int:
-    """So many can always be taken in one work call."""
+    """How many frames the buffers must let one work call take.
+
+    The inputs grow with the antennas and the outputs with the users, so the larger number counts.
+    """
     frame_bytes = 8 * max(n_antennas, n_users) * frame.n_samples
     return min(max(FEW_FRAMES_BYTES // frame_bytes, 1), FEW_FRAMES)
 

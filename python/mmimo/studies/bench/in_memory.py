@@ -199,7 +199,8 @@ def _spin_ffts(scene: WideScene) -> None:
 def measure_scaling(seconds: float) -> Iterator[dict[str, Any]]:
     """One worker's CPU time and the receiver's arrays, at ten times the antennas or symbols.
 
-    All sizes go frame by frame, and take turns, to meet the same load.
+    All sizes go frame by frame, and take turns, to meet the same load. They get equally many
+    frames, and not equal time as in ``interleaved``, since a young estimator has more to do.
     """
     usual, rows, pipelines = WideScene(hopping=False, n_frames=4), [], []
     for scene in (usual, replace(usual, n_antennas=640), replace(usual, n_uplink=139)):
